@@ -11,7 +11,7 @@ KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
 .PHONY: demo test lint bench chaos install dev lock
 
 demo: install
-	$(BIN)/streamsketch demo
+	$(BIN)/streamsketch demo $(DEMO_ARGS)
 
 test: dev
 	$(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile $(PYTEST_ARGS)
@@ -43,7 +43,7 @@ $(BIN)/python:
 # Installing compiles the kernel. After that, only what has changed is compiled again.
 .venv/kernel.stamp: pyproject.toml requirements.lock setup.py $(KERNEL_SOURCES) | $(BIN)/python
 	@echo "Setting up .venv and compiling the kernel. The first time, this takes a minute or two."
-	$(if $(filter pyproject.toml requirements.lock,$?),$(INSTALL_PROJECT),$(COMPILE_KERNEL))
+	@$(if $(filter pyproject.toml requirements.lock,$?),$(INSTALL_PROJECT),$(COMPILE_KERNEL))
 	@touch $@
 
 .venv/dev.stamp: requirements.lock | .venv/kernel.stamp

@@ -1,5 +1,6 @@
 """Chooses the id, the key and the numbers, by the fields' names and by how their values spread."""
 
+import re
 from typing import NamedTuple
 
 from streamsketch._drafting.survey import Column
@@ -13,6 +14,7 @@ _ID_ENDINGS = ("id", "uuid", "guid", "key", "no", "nr", "code", "number")
 _KEYS = ("event", "action", "page", "path", "channel", "country", "type", "category", "platform", "status", "region")
 _AMOUNTS = ("latency", "duration", "elapsed", "ms", "seconds", "price", "amount", "total", "bytes", "size", "value")
 _NOT_AMOUNTS = ("status", "port", "zip", "year", "month", "day", "version", "lat", "lon", "lng", "phone", "index")
+_CODE = re.compile(r"(?=.*[0-9@])[\w.@-]+")
 _FEW_VALUES = 20
 _MAX_KEYS = 1000
 _MAX_AMOUNTS = 2
@@ -43,7 +45,17 @@ def guess(columns: list[Column], now_ms: int) -> Guesses:
 
 
 def _is_named_as_id(column: Column) -> bool:
-    return bool(column.words) and column.words[-1] in _ID_ENDINGS
+    return column.path.endswith("#") or (bool(column.words) and column.words[-1] in _ID_ENDINGS)
+
+
+def _holds_codes(column: Column) -> bool:
+    """Such as K1042 or an e-mail address, which look the same whatever the language of the field's name."""
+    return not column.is_numeric and not column.rank_among(_KEYS) and all(map(_CODE.fullmatch, column.values))
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    numbers = {int(value) for value in column.values if value.isdecimal() and len(value) < 20}
+    return _FEW_VALUES < len(numbers) == column.values.total() == max(numbers) - min(numbers) + 1
 
 
 def _merit_as_id(column: Column) -> tuple[int, bool, bool, bool, int]:
@@ -52,7 +64,8 @@ def _merit_as_id(column: Column) -> tuple[int, bool, bool, bool, int]:
     is_who = last_word.rank_among((*_WHO, "name", "address", "hash")) or _is_named_as_id(column)
     who = column.rank_among(_WHO) if is_who and column.coverage > 0.3 else 0
     # An id that never repeats numbers the events themselves, and one with few values is a label.
-    recurs = _is_named_as_id(column) and _FEW_VALUES < len(column.values) < column.values.total()
+    recurs = _FEW_VALUES < len(column.values) < column.values.total()
+    recurs = recurs and (_is_named_as_id(column) or _holds_codes(column))
     return who, _is_named_as_id(column), recurs, not column.is_numeric, len(column.values)
 
 
@@ -70,5 +83,6 @@ def _merit_as_key(column: Column) -> tuple[int, bool, int]:
 
 def _could_be_amount(column: Column) -> bool:
     is_named = column.rank_among(_AMOUNTS) > 0
-    is_other = _is_named_as_id(column) or column.rank_among(_NOT_AMOUNTS) or _merit_as_id(column)[0]
+    is_id = _is_named_as_id(column) or _merit_as_id(column)[0] or _numbers_the_rows(column)
+    is_other = is_id or column.rank_among(_NOT_AMOUNTS)
     return column.is_numeric and (is_named or (not is_other and len(column.values) > 2))

@@ -112,6 +112,7 @@ class Draft:
 
 def _plural(column: Column) -> str:
     words = [word for word in column.words if word not in ("id", "uuid", "name", "no", "nr", "number")]
+    words = [word for word in words if word not in ("email", "address", "hash")] or words
     return _metric_name(words[-1:], "id").removesuffix("s") + "s"
 
 

@@ -14,6 +14,8 @@ NESTED = "".join(
     for n in range(9)
 )
 LOANS = "loan_no,card_no,shelf_code\n" + "".join(f"{n},{n % 30},{n % 2}\n" for n in range(60))
+SALES = "Zeile;Beleg;Uhr;Kunde;Betrag\n" + "".join(f"{n};B{n};9:{n % 50:02};K{n % 30};{n % 7},5\n" for n in range(60))
+VISITS = "Visit #,Member Email,Minutes\n" + "".join(f"{n * n},m{n % 4}@example.com,{n}\n" for n in range(9))
 
 
 def drafted(path):
@@ -39,8 +41,10 @@ def test_the_fields_of_real_files_are_guessed():
         ("name\nann\nbo\n", (None, "name", (), [])),
         (LOANS, (None, "card_no", (), [])),
         ("card\n0002155\n0010617\n", (None, "card", (), [])),
+        (SALES, (None, "Kunde", (), ["Betrag"])),
+        (VISITS, (None, "Member Email", (), ["Minutes"])),
     ],
-    ids=["log", "nested", "no time", "row numbers", "leading zeros"],
+    ids=["log", "nested", "no time", "row numbers", "leading zeros", "another language", "number sign"],
 )
 def test_fields_are_guessed_by_name_and_by_value(shop, content, fields):
     assert guessed(shop.write("events", content)) == fields
@@ -90,5 +94,8 @@ def test_an_empty_file_says_so(shop):
     assert "holds no event" in invoke("init", shop.write("events", ""), "-o", "-", status=1).stderr
 
 
-def test_the_metric_is_named_for_what_its_id_stands_for(shop):
-    assert list(parse_pipeline(drafted(shop.write("events", "Card Number\n7\n8\n"))).metrics) == ["cards"]
+@pytest.mark.parametrize(
+    ("field", "name"), [("Card Number", "cards"), ("Member Email", "members"), ("email", "emails")]
+)
+def test_the_metric_is_named_for_what_its_id_stands_for(shop, field, name):
+    assert list(parse_pipeline(drafted(shop.write("events", f"{field}\n7\n8\n"))).metrics) == [name]
