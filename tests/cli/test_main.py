@@ -1,6 +1,11 @@
+import asyncio
 import subprocess
 import sys
 
+import pytest
+from aiokafka.errors import KafkaError
+
+from streamsketch_agents._cli.kafka_loop import run_on_kafka
 from tests.support.command import run
 
 
@@ -14,3 +19,12 @@ def test_help_loads_nothing_heavy():
         "print({'numpy', 'pydantic', 'faust', 'aiokafka', 'aiohttp'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("set()\n")
+
+
+@pytest.mark.parametrize(("error", "is_logged"), [(KafkaError, False), (KeyError, True)])
+def test_only_kafkas_repeated_errors_leave_no_traceback(caplog, error, is_logged):
+    async def drop_a_failed_future():
+        asyncio.Future().set_exception(error())
+
+    run_on_kafka(drop_a_failed_future())
+    assert ("never retrieved" in caplog.text) == is_logged

@@ -17,8 +17,7 @@ def command(config: Path) -> None:
     Example:
       streamsketch check pipeline.toml
     """
-    import asyncio
-
+    from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._printable import printable
     from streamsketch_agents._upkeep.check import check_cluster
@@ -33,5 +32,5 @@ def command(config: Path) -> None:
         return faulty
 
     pipeline = load_pipeline(config)
-    if asyncio.run(report()):
+    if run_on_kafka(report()):
         sys.exit(1)

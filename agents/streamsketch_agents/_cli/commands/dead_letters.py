@@ -30,10 +30,10 @@ def list_letters(config: Path, limit: int, output_format: str) -> None:
     Example:
       streamsketch dead-letters list pipeline.toml --format json --limit 0
     """
-    import asyncio
     from collections import Counter
 
     from streamsketch._records.dead_letters import encode_dead_letter
+    from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._printable import printable
     from streamsketch_agents._upkeep.dead_letters import waiting_letters
 
@@ -50,7 +50,7 @@ def list_letters(config: Path, limit: int, output_format: str) -> None:
                 click.echo(printable(f"{letter.topic}[{letter.partition}] offset {letter.offset}: {letter.detail}"))
                 click.echo(printable(f"    {letter.value[:_SHOWN_BYTES].decode(errors='backslashreplace')}"))
 
-    asyncio.run(show())
+    run_on_kafka(show())
     by_reason = "".join(f", {count:,} {printable(reason)}" for reason, count in reasons.most_common())
     click.echo(f"{reasons.total():,} waiting{by_reason.replace(',', ':', 1)}", err=True)
 
@@ -67,11 +67,10 @@ def replay_letters(config: Path) -> None:
     Example:
       streamsketch dead-letters replay pipeline.toml
     """
-    import asyncio
-
+    from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._upkeep.dead_letters import replay
 
-    done = asyncio.run(replay(_context(config)))
+    done = run_on_kafka(replay(_context(config)))
     passed_over = f", {done.passed_over:,} passed over as truncated or from no input topic" if done.passed_over else ""
     click.echo(f"{done.accepted:,} accepted, {done.refused_again:,} refused again{passed_over}", err=True)
 

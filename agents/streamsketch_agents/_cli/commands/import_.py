@@ -34,8 +34,6 @@ def command(
     Example:
       streamsketch import pipeline.toml druid.sk --metric users --key country=DE --at 2024-03-10 --store shop.db
     """
-    import asyncio
-
     from streamsketch._errors import FormatError
     from streamsketch._query.importing import Destination
     from streamsketch._query.timeline import written
@@ -56,9 +54,10 @@ def command(
     if store:
         _merge(pipeline, partials, store)
     else:
+        from streamsketch_agents._cli.kafka_loop import run_on_kafka
         from streamsketch_agents._upkeep.importing import send_partials
 
-        asyncio.run(send_partials(pipeline, partials))
+        run_on_kafka(send_partials(pipeline, partials))
     what = "1 sketch" if len(partials) == 1 else f"{len(partials)} sketches"
     where = f"{metric}{partials[0].key} in the window {written(destination.window)}"
     click.echo(f"merged {what} into {where}" if store else f"sent {what} to Kafka, for {where}", err=True)

@@ -19,9 +19,8 @@ def command(config: Path, files: tuple[str, ...], topic: str | None) -> None:
     Example:
       streamsketch produce pipeline.toml events.jsonl.gz
     """
-    import asyncio
-
     from streamsketch._errors import UsageError
+    from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._files.console import Console
     from streamsketch_agents._files.producing import Production
@@ -39,6 +38,6 @@ def command(config: Path, files: tuple[str, ...], topic: str | None) -> None:
     with Console(sources) as console:
         production = Production(fed_by(topic, pipeline), topic, console)
         try:
-            asyncio.run(production.produce(sources))
+            run_on_kafka(production.produce(sources))
         finally:
             console.say(f"{counted(production.sent, 'event')} sent to {topic}")

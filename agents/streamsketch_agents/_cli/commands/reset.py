@@ -16,14 +16,13 @@ def command(config: Path, yes: bool) -> None:
     Example:
       streamsketch reset pipeline.toml
     """
-    import asyncio
-
+    from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._upkeep.reset import delete_topics, topics_to_delete
 
     pipeline = load_pipeline(config)
     servers = ", ".join(pipeline.kafka.bootstrap_servers)
-    topics = asyncio.run(topics_to_delete(pipeline))
+    topics = run_on_kafka(topics_to_delete(pipeline))
     if not topics:
         click.echo(f"{pipeline.name} has no topics at {servers}, so there is nothing to delete.", err=True)
         return
@@ -33,5 +32,5 @@ def command(config: Path, yes: bool) -> None:
     if not yes and not click.confirm("Delete them?", err=True):
         click.echo("Nothing was deleted.", err=True)
         sys.exit(1)
-    asyncio.run(delete_topics(pipeline, topics))
+    run_on_kafka(delete_topics(pipeline, topics))
     click.echo("Deleted.", err=True)
