@@ -7,6 +7,7 @@ import click
 
 from chaos import faults
 from chaos.run import run
+from devtools import maven
 
 
 @click.command()
@@ -14,6 +15,10 @@ from chaos.run import run
 @click.option("--seed", default=1, show_default=True, help="Chooses the order of the faults, and their victims.")
 def main(short, seed):
     """Show that workers on real Kafka lose and double nothing, over at least 10M events and 50 faults."""
+    if not __debug__:
+        raise click.ClickException("its checks are assertions, so it cannot run under python -O")
+    if not maven.has_java():
+        raise click.ClickException(maven.HOW_TO_GET_JAVA)
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     folder = Path(tempfile.mkdtemp(prefix="streamsketch-chaos-"))
     print(f"Logs and data are in {folder}, which is kept if the run fails.", flush=True)

@@ -9,7 +9,7 @@ from statistics import median
 from chaos import verdict
 from chaos.stage import Stage
 from chaos.traffic import Traffic
-from tests.support.broker import running_cluster
+from devtools.kafka import cluster
 
 _BROKER_PROPERTIES = {"group.min.session.timeout.ms": 1000, "transaction.state.log.num.partitions": 3}
 # A rollup is emitted every 5 s, and a standing result a second after that.
@@ -19,7 +19,7 @@ _LAST_EMISSIONS_S = 7
 def run(folder, faults, least_faults, least_events, events_per_s, restarts, seed):
     """Prints what happens, and raises an AssertionError unless the workers were exact."""
     random, recoveries = Random(seed), defaultdict(list)
-    with running_cluster(folder, _BROKER_PROPERTIES) as brokers, Stage(brokers, folder) as stage:
+    with cluster(folder, _BROKER_PROPERTIES) as brokers, Stage(brokers, folder) as stage:
         with Traffic(stage.servers, stage.events, events_per_s) as traffic:
             for role in ("all", "ingest", "window", "combiner"):
                 stage.start(role)

@@ -75,12 +75,12 @@ class Stage(Deployment):
         self.wait(f"{name} to be ready", lambda: self.workers[name].get("/readyz")[0] == 200)
 
     def partitions(self, topic):
-        (described,) = self._stock_admin(lambda admin: admin.describe_topics([topic]))
+        (described,) = self.stock_admin(lambda admin: admin.describe_topics([topic]))
         return sorted(described["partitions"], key=lambda partition: partition["partition"])
 
     def add_input_partition(self):
         wanted = {self.events: NewPartitions(len(self.partitions(self.events)) + 1)}
-        self._stock_admin(lambda admin: admin.create_partitions(wanted))
+        self.stock_admin(lambda admin: admin.create_partitions(wanted))
 
     def end_offsets(self, topic):
         async def end_offset(partition):

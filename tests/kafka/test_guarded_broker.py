@@ -1,21 +1,30 @@
-"""On a broker of their own, which has TLS and SASL listeners and may be stopped."""
+"""On a broker of their own, which has TLS and SASL listeners, enforces ACLs, and may be stopped."""
 
+import asyncio
 import uuid
 
 import pytest
 
+from streamsketch import ThetaSketch
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import UsageError
+from streamsketch._time import format_instant
+from streamsketch_agents._config_file import load_pipeline
 from streamsketch_agents._kafka.admin import open_admin
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.reader import open_reader
 from streamsketch_agents._kafka.writer import Record, open_writer
+from tests.support.acls import documented_acls, grant
 from tests.support.broker import running_broker
 from tests.support.certificates import Authority
-from tests.support.deployment import Deployment, event
+from tests.support.deployment import NOON_MS, USERS, Deployment, event
+from tests.support.ingesting import invoke
 
 PASSWORD = "hunter2-secret"
 LOGIN_MODULES = "org.apache.kafka.common.security"
+# A user for each row of the documented ACLs, and one who lacks something.
+LIMITED_USERS = {command: command.replace(" ", "-") for command in [*documented_acls(), "lacking"]}
+STANDING_QUERY = '[queries.all]\nexpr = "users"\nwindow = "1h"\n'
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +35,10 @@ def authority(tmp_path_factory):
 @pytest.fixture(scope="module")
 def broker(tmp_path_factory, authority):
     scram = f"{LOGIN_MODULES}.scram.ScramLoginModule required;"
+    logins = " ".join(f'user_{user}="{PASSWORD}"' for user in ["ann", *LIMITED_USERS.values()])
     properties = {
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:ann;User:CN=client",
         "group.min.session.timeout.ms": 1000,
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": authority.issue("broker"),
@@ -34,9 +46,7 @@ def broker(tmp_path_factory, authority):
         "ssl.truststore.location": authority.file,
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.login.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
-        "listener.name.login.plain.sasl.jaas.config": (
-            f'{LOGIN_MODULES}.plain.PlainLoginModule required user_ann="{PASSWORD}";'
-        ),
+        "listener.name.login.plain.sasl.jaas.config": f"{LOGIN_MODULES}.plain.PlainLoginModule required {logins};",
         "listener.name.login.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.login.scram-sha-512.sasl.jaas.config": scram,
     }
@@ -109,6 +119,47 @@ def test_a_worker_logs_in_with_a_secret_from_a_file_and_never_shows_it(broker, a
         worker.wait_count(1)
         written = [worker.output(), worker.get("/v1/catalog")[1], *map(str, deployment.documents("meta"))]
         assert PASSWORD not in "".join(written)
+
+
+def test_each_command_works_with_only_the_documented_acls(broker, authority, tmp_path):
+    def config_for(command):
+        login = f"""security_protocol = "SASL_SSL"
+            ssl_ca_file = "{authority.file}"
+            sasl_username = "{LIMITED_USERS[command]}"
+            sasl_password = "{PASSWORD}" """
+        limited.configure(USERS + STANDING_QUERY, kafka=login)
+        return limited.config
+
+    async def trim_partials():
+        async with open_reader(load_pipeline(config_for("worker")).kafka, owner.topic("partials"), 0) as reader:
+            await reader.delete_before(await reader.end_offset())
+
+    (events := tmp_path / "events").write_bytes(b"\n".join([*map(event, range(200)), event("bob", ts="never")]))
+    (sketch := tmp_path / "sketch").write_bytes(ThetaSketch().to_bytes())
+    (tmp_path / "owner").mkdir()
+    owner = Deployment(broker.bootstrap_servers, tmp_path / "owner")
+    with Deployment(broker.addresses["LOGIN"], tmp_path, owner.name) as limited:
+        for command, operations in documented_acls().items():
+            grant(owner, LIMITED_USERS[command], operations)
+        grant(owner, "lacking", [["Describe"], ["Read", "DescribeConfigs"], [], ["Write"]])
+        owner.admin("create", owner.events, 1, {})
+        owner.admin("create", owner.topic("results"), 1, {"cleanup.policy": "compact", "max.message.bytes": 1000})
+
+        invoke("produce", config_for("produce"), events)
+        config_for("worker")
+        worker = limited.worker().wait_ready().wait_logged("raised max.message.bytes").wait_count(200)
+        assert "200 counted" in invoke("check", config_for("check")).stdout
+        assert "1 waiting" in invoke("dead-letters", "list", config_for("dead-letters list")).stderr
+        assert "authoriz" in invoke("dead-letters", "replay", config_for("lacking"), status=1).stderr.lower()
+        assert "1 refused again" in invoke("dead-letters", "replay", config_for("dead-letters replay")).stderr
+        place = ["--metric", "users", "--key", "page=/", "--at", format_instant(NOON_MS), "--events", 5]
+        invoke("import", config_for("dead-letters replay"), sketch, *place)
+        worker.wait_count(205).wait(lambda: owner.documents("results"))
+        asyncio.run(trim_partials())
+        assert worker.metric("failures_total") == 0
+        assert worker.stop() == 0
+        invoke("reset", config_for("reset"), "--yes")
+        assert owner.admin("partition_count", owner.topic("meta")) is None
 
 
 def test_workers_wait_for_a_broker_that_is_away_and_go_on_by_themselves(broker, tmp_path):

@@ -1,4 +1,4 @@
-"""Real Kafka for tests, as context managers. devtools/kafka.py describes the arguments."""
+"""Real Kafka for tests, as a context manager. devtools/kafka.py describes the arguments."""
 
 from devtools import kafka
 from tests.support.maven import require_java
@@ -7,8 +7,3 @@ from tests.support.maven import require_java
 def running_broker(folder, properties=None, listeners=None, **options):
     require_java()
     return kafka.Broker(folder, properties, listeners, **options)
-
-
-def running_cluster(folder, properties=None):
-    require_java()
-    return kafka.cluster(folder, properties)

@@ -100,10 +100,10 @@ class RunningWorker(Child):
 
 
 class Deployment(ExitStack):
-    def __init__(self, servers, folder):
+    def __init__(self, servers, folder, name=None):
         super().__init__()
         self.servers, self.folder = servers, folder
-        self.name = f"t{uuid.uuid4().hex[:8]}"
+        self.name = name or f"t{uuid.uuid4().hex[:8]}"
         self.events = f"{self.name}-events"
         self._files = 0
         self.configure()
@@ -132,14 +132,14 @@ class Deployment(ExitStack):
         return asyncio.run(call())
 
     def group_offsets(self, role):
-        offsets = self._stock_admin(lambda admin: admin.list_consumer_group_offsets(self.topic(role)))
+        offsets = self.stock_admin(lambda admin: admin.list_consumer_group_offsets(self.topic(role)))
         return {partition.partition: committed.offset for partition, committed in offsets.items()}
 
     def delete_group(self, role):
-        self._stock_admin(lambda admin: admin._send_request(DeleteGroupsRequest([self.topic(role)])))
+        self.stock_admin(lambda admin: admin._send_request(DeleteGroupsRequest([self.topic(role)])))
 
     def delete_records(self, topic, before):
-        self._stock_admin(lambda admin: admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(before)}))
+        self.stock_admin(lambda admin: admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(before)}))
 
     def send(self, values, topic=None, partition=0, key=None, outcome=None):
         """`outcome`: "commit" or "abort" to write in a transaction."""
@@ -182,7 +182,7 @@ class Deployment(ExitStack):
         values = {record.key.decode(): record.value for record in self.read(suffix)}
         return {key: json.loads(value) for key, value in values.items() if value}
 
-    def _stock_admin(self, request):
+    def stock_admin(self, request):
         async def call():
             admin = AIOKafkaAdminClient(bootstrap_servers=self.servers)
             await admin.start()

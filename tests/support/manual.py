@@ -45,6 +45,20 @@ def links(page):
     return [target for target in targets if target]
 
 
+def table(page, first_heading):
+    """The rows of a table, as the Markdown of their cells."""
+    tokens, tables = _tokens(page), []
+    for opening, token in pairwise(tokens):
+        if opening.type == "table_open":
+            tables.append([])
+        elif opening.type == "tr_open":
+            tables[-1].append([])
+        elif opening.type in ("th_open", "td_open"):
+            tables[-1][-1].append(token.content)
+    (rows,) = (rows for headings, *rows in tables if headings[0] == first_heading)
+    return rows
+
+
 def anchors(page):
     """As GitHub makes them: lower case, no punctuation, and a number after a repeat."""
     tokens, seen, found = _tokens(page), Counter(), set()
