@@ -3,15 +3,16 @@
 The Python peers are left out, since installing their environment takes longer than all the rest.
 """
 
-import subprocess
+import shlex
 import sys
 
 import pytest
 
 from benchmarks import results
 from benchmarks.targets import verdicts
+from tests.support.checkout import run_in_checkout
+from tests.support.manual import documented
 from tests.support.maven import require_java
-from tests.support.prerequisites import ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")
 
@@ -20,10 +21,10 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks 
 def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_path):
     require_java()
     suites = ["standard", "avro", "kernels", "file", "latency", "idle", "help"]
-    systems = [f"--system={name}" for name in ("ours", "streams", "consumer", "java", "pypi")]
-    command = [sys.executable, "-m", "benchmarks", *suites, *systems, "--scale=0.002", "--runs=1", f"--out={tmp_path}"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    one_row = documented(".venv/bin/python -m benchmarks standard -s ours -s streams --runs 1").text.split()[3:]
+    systems = [f"--system={name}" for name in ("consumer", "java", "pypi")]
+    arguments = shlex.join([*one_row, *suites[1:], *systems, "--scale=0.002", f"--out={tmp_path}"])
+    run_in_checkout(documented("make bench").text + " " + shlex.quote(f"BENCH_ARGS={arguments}"))
 
     measured = results.read(tmp_path / "results.json")
     assert [suite for suite, result in measured.items() if result.figures] == suites

@@ -19,7 +19,9 @@ from streamsketch_agents._demo import story
 from streamsketch_agents._demo.counting import Counting
 from streamsketch_agents._demo.shop import Shop
 from streamsketch_agents._embedded import Embedded
+from tests.support.checkout import run_in_checkout
 from tests.support.command import STREAMSKETCH, run
+from tests.support.manual import documented
 from tests.support.servers import Server
 
 OPENED_MS = 1_700_050_000_000
@@ -48,9 +50,14 @@ def read_terminal(descriptor):
     return shown.decode()
 
 
-def test_piped_it_prints_plain_tables_and_stops_on_time(tmp_path):
-    done = run("demo", "--duration", 0.5, "--port", 0, env=os.environ | {"TMPDIR": str(tmp_path)})
-    assert re.search(r"Dashboard: http://127\.0\.0\.1:\d+", done.stderr)
+def without_figures(text):
+    return " ".join(re.sub(r"[\d,]+ to [\d,]+|exact|[-+]?\d[\d,.]*", "N", text).split())
+
+
+def test_piped_it_prints_the_manuals_plain_table_and_stops_on_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    done = run_in_checkout(documented("make demo").text + " DEMO_ARGS='--duration 0.5 --port 0'")
+    assert without_figures(documented("streamsketch demo").shown) in without_figures(done.stderr + done.stdout)
     assert "\x1b" not in done.stdout + done.stderr
     assert max(map(len, done.stdout.splitlines())) < 80
     week = re.search(r"Visitors in 7 days +(\d+) +(\d+) to (\d+) +(\d+)", done.stdout.replace(",", ""))

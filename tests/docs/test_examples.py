@@ -2,12 +2,10 @@
 
 import json
 import re
-import runpy
+import shlex
 import subprocess
 import tomllib
-from unittest import mock
 
-import click
 import pytest
 
 from streamsketch._config import Pipeline
@@ -23,17 +21,19 @@ SCENES = {
     "docs/operations.md": ["shop_topic"],
     "docs/queries.md": ["shop", "foreign_sketches", "retail"],
 }
-# What is checked against the real command line or Makefile, but not run here.
-NOT_RUN = {
-    r"make |\.ci/run|\. \.venv/bin/activate": "builds the environment that these tests run in, or runs them",
-    r"docker ": "needs a Docker engine; tests/deployment runs what it can without one",
-    r"\S*python -m (benchmarks|chaos)": "takes many minutes; tests/benchmarks and tests/chaos run short forms",
-    r"streamsketch demo$": "makes weeks of traffic, and prints what the clock decides; it has its own tests",
-    r"streamsketch accuracy (?!size)": "a study takes minutes; tests/sketches runs the quick ones",
-    r"fuzz/run ": "builds the kernel again with clang, and runs for minutes",
-    r"tail .*-F |curl -N ": "never ends; tests/files follows a pipe, and tests/client a stream of answers",
+# What takes minutes as written is run with this added.
+SHORTENED = {
+    "streamsketch accuracy quickselect --out plots": "--quick",
+    "make chaos": "CHAOS_ARGS=--short",
 }
-NOT_RUN_LANGUAGES = {"sql": "runs in other systems", "text": "a diagram, formula, synopsis or sample of output"}
+# The tests are themselves run by these, so they cannot start them. A test below holds .ci/run to that.
+RUN_BY_CI = {".ci/run", "make lint", "make test", "make install"}
+# A page with one of these must say that it is not run.
+NOT_RUN = {
+    "docker": "needs a Docker engine; tests/deployment runs what it can without one",
+    "fuzz/run": "builds the kernel again with clang, and runs for minutes",
+    "sql": "runs in other systems",
+}
 PYTHON_TESTED_BY = {
     "docs/expressions.md": "tests/query/test_docs.py",
     "docs/python.md": "tests/client/test_docs.py",
@@ -44,6 +44,10 @@ SMALLEST_CONFIG = {
     "windows": {"size": "1h"},
     "metrics": {"users": {"type": "theta", "field": "user", "by": ["page"]}},
 }
+# Those tests take the line from its page by `manual.documented`.
+RUN_BY_OTHER_TESTS = {
+    line for path in ROOT.glob("tests/*/test_*.py") for line in re.findall(r'documented\(\s*"(.+?)"', path.read_text())
+}
 
 
 @pytest.mark.parametrize("page", manual.PAGES)
@@ -51,14 +55,18 @@ def test_examples_run_and_print_what_the_page_shows(page, terminal, request):
     for fixture in SCENES.get(page, []):
         request.getfixturevalue(fixture)
     for language, text, shown in manual.examples(page):
-        if language == "sh" and is_synopsis(text):
+        if kind_of(language, text) in NOT_RUN:
+            assert re.search(r"\bnot (been )?run\b", (ROOT / page).read_text(), re.IGNORECASE), text
+            if language == "sh":
+                check_without_running(text)
+        elif language == "sh" and is_synopsis(text):
             check_options(text)
-        elif language == "sh" and any(re.match(start, text) for start in NOT_RUN):
-            check_without_running(text)
         elif language == "sh":
-            terminal.type(text, shown)
+            line = f"{text} {SHORTENED.get(text, '')}".strip()
+            if line not in RUN_BY_CI | RUN_BY_OTHER_TESTS:
+                terminal.type(line, shown)
         elif language == "python" and page in PYTHON_TESTED_BY:
-            assert (ROOT / PYTHON_TESTED_BY[page]).exists()
+            assert page.removeprefix("docs/") in (ROOT / PYTHON_TESTED_BY[page]).read_text()
         elif language == "python":
             terminal.python(text)
         elif language == "toml":
@@ -66,7 +74,7 @@ def test_examples_run_and_print_what_the_page_shows(page, terminal, request):
         elif language == "json":
             json.loads(text)
         else:
-            assert language in NOT_RUN_LANGUAGES
+            assert language == "text"
 
 
 @pytest.mark.parametrize("page", manual.PAGES)
@@ -76,6 +84,17 @@ def test_commands_named_in_prose_have_those_options(page):
             check_options(span)
 
 
+def test_ci_runs_every_step_of_the_commands_that_the_tests_cannot():
+    def steps(line):
+        command = [*line.split(), "--always-make", "--dry-run", "--no-print-directory"]
+        return set(subprocess.check_output(command, cwd=ROOT, text=True).splitlines())
+
+    script = (ROOT / ".ci/run").read_text().splitlines()
+    in_ci = {step for line in script if line.startswith("make ") for step in steps(line)}
+    for line in RUN_BY_CI - {".ci/run"}:
+        assert set() < steps(line) <= in_ci, line
+
+
 @pytest.mark.parametrize(("line", "shown"), [("echo 41", "42\n"), ("false", ""), ("streamsketch inspect nothing", "")])
 def test_a_failure_or_other_output_is_noticed(terminal, line, shown):
     with pytest.raises(AssertionError, match="The page shows"):
@@ -83,8 +102,13 @@ def test_a_failure_or_other_output_is_noticed(terminal, line, shown):
 
 
 def test_no_exception_outlives_its_example():
-    commands = [text for page in manual.PAGES for language, text, _ in manual.examples(page) if language == "sh"]
-    assert [start for start in NOT_RUN if not any(re.match(start, command) for command in commands)] == []
+    examples = [example for page in manual.PAGES for example in manual.examples(page)]
+    assert NOT_RUN.keys() <= {kind_of(language, text) for language, text, _ in examples}
+    assert {*SHORTENED, *RUN_BY_CI, *RUN_BY_OTHER_TESTS} <= {example.text for example in examples}
+
+
+def kind_of(language, text):
+    return text.split()[0] if language == "sh" else language
 
 
 def is_synopsis(line):
@@ -92,19 +116,7 @@ def is_synopsis(line):
 
 
 def check_without_running(line):
-    words = first_command(words_of(line))
-    if words[0] == "make":
-        subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
-    elif words[1:2] == ["-m"]:
-        parse(words[3:], command_of(words[2]))
-    elif ours := re.search(r"(?<!--tag )\bstreamsketch (.*)", line):
+    if ours := re.search(r"(?<!--tag )\bstreamsketch (.*)", line):
         parse(first_command(words_of(ours[1])))
-    elif words[0] not in ("docker", "curl", "."):
-        assert all((ROOT / word).exists() for word in words if "/" in word)
-
-
-def command_of(package):
-    """The command that `python -m package` would start."""
-    with mock.patch.object(click.Command, "main", autospec=True) as start:
-        runpy.run_module(package, run_name="__main__")
-    return start.call_args.args[0]
+    else:
+        assert all((ROOT / word).exists() for word in shlex.split(line) if "/" in word)

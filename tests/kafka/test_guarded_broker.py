@@ -150,7 +150,7 @@ def test_each_command_works_with_only_the_documented_acls(broker, authority, tmp
         worker = limited.worker().wait_ready().wait_logged("raised max.message.bytes").wait_count(200)
         assert "200 counted" in invoke("check", config_for("check")).stdout
         assert "1 waiting" in invoke("dead-letters", "list", config_for("dead-letters list")).stderr
-        assert "authoriz" in invoke("dead-letters", "replay", config_for("lacking"), status=1).stderr.lower()
+        assert "grant this user" in invoke("dead-letters", "replay", config_for("lacking"), status=1).stderr
         assert "1 refused again" in invoke("dead-letters", "replay", config_for("dead-letters replay")).stderr
         place = ["--metric", "users", "--key", "page=/", "--at", format_instant(NOON_MS), "--events", 5]
         invoke("import", config_for("dead-letters replay"), sketch, *place)

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from tests.support.prerequisites import ROOT
 
 PAGES = [str(path.relative_to(ROOT)) for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])]
-_PROGRAMS = {"streamsketch", "make", "docker", "curl", "pip", "python", "uv"}
+_PROGRAMS = {"streamsketch", "make", "docker", "curl", "pip", "python", "pytest", "uv"}
 
 
 class Example(NamedTuple):
@@ -28,6 +28,13 @@ def examples(page):
         if token.type in ("fence", "code_block"):
             found += _examples_in(token.info.strip(), token.content)
     return found
+
+
+def documented(line):
+    """The example that is this line. The test that asks for it runs it, and tests/docs then does not."""
+    found = [example for page in PAGES for example in examples(page) if example.text == line]
+    assert found, f"no page shows: {line}"
+    return found[0]
 
 
 def commands_in(text):
@@ -82,7 +89,7 @@ def _examples_in(language, text):
 
 
 def _starts_with_a_program(text):
-    word = text.split()[0]
+    word = next(word for word in text.split() if not re.match(r"[A-Z_]+=", word))
     return word in _PROGRAMS or word.startswith(".venv/") or bool(shutil.which(ROOT / word))
 
 

@@ -3,17 +3,19 @@
 import doctest
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from click.testing import CliRunner
 
-from devtools.processes import free_port
+from devtools.processes import Child, free_port
 from streamsketch_agents._cli.main import main
+from tests.support.checkout import is_for_the_checkout, run_in_checkout
 from tests.support.command_lines import first_command, words_of
 from tests.support.servers import Server
 
@@ -48,10 +50,22 @@ class Terminal:
         deadline = time.monotonic() + (_PATIENCE_S if "--url" in words else 0)
         while True:
             status, output = self._outcome(line, words)
-            if status == 0 and _matches(shown, output):
+            if status == 0 and matches(shown, output):
                 return
             assert time.monotonic() < deadline, f"$ {line}\n{output}\nExit status {status}. The page shows:\n{shown}"
             time.sleep(0.5)
+
+    @contextmanager
+    def running(self, line):
+        """For a line that never ends by itself. Gives it as a Child whose output is its standard output."""
+        command = ["bash", "-c", self._localized(line)]
+        options = {"env": self._environment, "stderr": None, "process_group": 0}
+        with Child(command, Path("running.log"), **options) as child:
+            try:
+                yield child
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(child.pid, signal.SIGKILL)
 
     def python(self, program):
         status, output = self._run([sys.executable, "-c", self._localized(program)])
@@ -81,6 +95,8 @@ class Terminal:
         assert self._start_broker().bootstrap_servers in config.read_text(), "the config names another broker"
 
     def _outcome(self, line, words):
+        if is_for_the_checkout(line):
+            return 0, run_in_checkout(line).stdout
         if words[0] != "streamsketch" or words != first_command(words):
             return self._run(["bash", "-o", "pipefail", "-c", line])
         # In this process, which saves a second of imports for each command.
@@ -100,7 +116,7 @@ def _is_ready(url):
     return False
 
 
-def _matches(shown, output):
+def matches(shown, output):
     """`...` stands for any text. JSON illustrates a format, so only its shape is compared."""
     if shown.startswith("{"):
         return _shape(json.loads(shown)) == _shape(json.loads(output))

@@ -9,13 +9,21 @@ from typing import Any
 
 from aiokafka import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerFenced
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaConnectionError,
+    KafkaError,
+    ProducerFenced,
+    TopicAuthorizationFailedError,
+    TransactionalIdAuthorizationFailed,
+)
 
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import StreamsketchError, UsageError
 
 REQUEST_DEADLINE_S = 15
 _CLOSE_DEADLINE_S = 3
+_NOT_AUTHORIZED = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed)
 
 
 class KafkaTrouble(StreamsketchError):
@@ -89,6 +97,8 @@ def _describe(error: Exception) -> str:
         return "connection refused; check that the broker is up, and kafka.bootstrap_servers"
     if isinstance(error, ProducerFenced):
         return "fenced, because another worker has taken over or the transaction timed out"
+    if isinstance(error, _NOT_AUTHORIZED):
+        return f"not authorized ({type(error).__name__}); grant this user the ACLs in docs/operations.md"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); check kafka.ssl_ca_file"
     if isinstance(error, KafkaConnectionError) and str(error).endswith("closed"):
