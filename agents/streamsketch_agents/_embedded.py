@@ -1,7 +1,6 @@
 """Embedded mode: the window operator straight over a store, with no broker."""
 
-from collections.abc import Callable, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -10,13 +9,12 @@ from streamsketch._config import Pipeline
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._operators.windowing import Windowing
 from streamsketch._records.meta import WindowCheckpoint
-from streamsketch._records.partials import Partial
+from streamsketch._records.partials import Bundle, in_records
 from streamsketch_agents import _clock
 from streamsketch_agents._store.database import explaining_errors, open_for_writing, read_header
 from streamsketch_agents._store.writing import StoreWriter
 
 _PARTITION = 0
-_PARTIALS_AT_ONCE = 1000
 
 
 class Embedded:
@@ -44,13 +42,12 @@ class Embedded:
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         self.connection.close()
 
-    def add(self, partials: Sequence[Partial]) -> None:
+    def add(self, partials: Iterable[Bundle]) -> None:
         """Raises UsageError for a partial that does not fit the definition."""
-        remaining = iter(partials)
         with explaining_errors(self._path):
-            while batch := list(islice(remaining, _PARTIALS_AT_ONCE)):
+            for record in in_records(partials):
                 self._store_while_needed()
-                if refusals := self._windowing.add(batch, self._windowing.next_offset):
+                if refusals := self._windowing.add(record, self._windowing.next_offset):
                     raise UsageError(refusals[0])
 
     def commit(self, watermark_ms: int) -> None:
@@ -78,14 +75,15 @@ class Embedded:
         self._writer = StoreWriter(self.connection, self._path)
         # There are no offsets here, so batches of partials are numbered in their place.
         checkpoint = WindowCheckpoint(position=self._writer.position(_PARTITION), rollups=header.rollups)
-        self._windowing = Windowing(self._definition, _PARTITION, self._writer, checkpoint)
+        self._windowing = Windowing(self._definition, _PARTITION, 1, self._writer, checkpoint)
 
     def _store_while_needed(self) -> None:
         while self._windowing.must_emit:
             self._store()
 
     def _store(self) -> None:
-        expired, snapshots = self._windowing.emit(self._now_ms(), everything=True)
+        expired, batches = self._windowing.emit(self._now_ms(), everything=True)
         self._writer.delete(expired)
-        self._writer.put(_PARTITION, [snapshot for snapshot, _ in snapshots], str(self._definition.windows.size))
+        for batch in batches:
+            self._writer.put(_PARTITION, batch, str(self._definition.windows.size))
         self._writer.check_key_limits(self._definition)

@@ -15,7 +15,7 @@ from benchmarks.lab import OURS, PYPI_SKETCHES, Lab
 from streamsketch import ThetaSketch, union
 from streamsketch._config import parse_pipeline
 from streamsketch._records.keys import key_text
-from streamsketch._records.snapshots import Snapshot, SnapshotId
+from streamsketch._records.snapshots import Snapshot, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._store.answering import answer
 from streamsketch_agents._store.database import open_for_writing
@@ -137,7 +137,7 @@ def _fill(path: Path, keys: int, days: list[list[list[ThetaSketch]]]) -> None:
                 Snapshot(one, end_ms, 1, True, hours * 10_000, 0, sketches[key % len(sketches)].to_bytes())
                 for key, one in enumerate(ids)
             ]
-            writer.put(0, rows, "1h")
+            writer.put(0, in_batches(rows)[0], "1h")
 
         for day, pages in enumerate(zip(*days, strict=True)):
             for hour, sketches in enumerate(zip(*pages, strict=True)):

@@ -1,11 +1,9 @@
 """What the metrics of one topic need from an event, with all that they share listed once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeVar
 
 from streamsketch._config import Metric, Pipeline, ThetaMetric
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
 
 KEY_PATH = "kafka.key"
 HEADERS_PATH = "kafka.headers"
@@ -33,16 +31,6 @@ class PlannedMetric:
             if isinstance(config, ThetaMetric)
             else Item(config.field, "number")
         )
-        self.sketch_type = ThetaSketch if isinstance(config, ThetaMetric) else ReqSketch
-        self.settings = None if config.overrides else self.settings_of({})
-        """The arguments of every key's sketch, if they are the same for all."""
-
-    def settings_of(self, key: Mapping[str, str]) -> tuple[object, ...]:
-        config = self.config
-        if isinstance(config, ThetaMetric):
-            # A partial is only ever merged, so the metric's algorithm has no say in it.
-            return *config.k_and_p(key), "quickselect", config.hash, config.seed
-        return config.k_of(key), config.high_rank_accuracy
 
 
 class Grouping(NamedTuple):

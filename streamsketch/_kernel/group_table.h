@@ -15,7 +15,7 @@ typedef struct {
     uint32_t size_bytes, capacity_bytes;
     int64_t events;
     uint64_t hash_limit; /* Hashes at or above it would be turned away by the sketch. */
-    void *sketch;
+    void *maker;         /* Once the cell has been full: its Theta recipe, or its REQ sketch. */
     uint64_t first_items[4]; /* Most cells of a long tail never need more. */
 } Cell;
 
@@ -95,14 +95,14 @@ static inline void cell_free(Cell *cell) {
     if (cell->items != (uint8_t *)cell->first_items) free(cell->items);
 }
 
-static inline bool cell_grow(GroupTable *table, Cell *cell) {
-    uint8_t *items = malloc(4 * cell->capacity_bytes);
+static inline bool cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes) {
+    uint8_t *items = malloc(capacity_bytes);
     if (!items) return false;
     memcpy(items, cell->items, cell->size_bytes);
     cell_free(cell);
-    table->size_bytes += 3 * cell->capacity_bytes;
+    table->size_bytes += capacity_bytes - cell->capacity_bytes;
     cell->items = items;
-    cell->capacity_bytes *= 4;
+    cell->capacity_bytes = capacity_bytes;
     return true;
 }
 

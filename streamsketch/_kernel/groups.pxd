@@ -9,7 +9,7 @@ cdef extern from "group_table.h" nogil:
         uint32_t size_bytes, capacity_bytes
         int64_t events
         uint64_t hash_limit
-        void *sketch
+        void *maker
 
     ctypedef struct Group:
         int64_t start_ms
@@ -33,18 +33,19 @@ cdef extern from "group_table.h" nogil:
     uint8_t *group_key(const Group *group)
     bint group_table_resize(GroupTable *table, size_t capacity)
     void group_table_clear(GroupTable *table)
-    bint cell_grow(GroupTable *table, Cell *cell)
+    bint cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes)
     Group *group_at(const GroupTable *table, size_t index)
     Group *group_named(GroupTable *table, const GroupName *name)
 
 
 cdef class Groups:
     cdef GroupTable table
-    cdef list groupings, sketches
+    cdef list groupings, makers
 
     cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil
-    cdef int _drain_group(self, Group *group, list partials) except -1
-    cdef dict _key_of(self, const Group *group)
+    cdef int _drain_group(self, Group *group, dict windows) except -1
+    cdef int _give_maker(self, Group *group, Cell *cell) except -1
+    cdef str _key_of(self, const Group *group)
 
 
 cdef inline int add_hash(Groups groups, Group *group, Cell *cell, uint64_t hash) except -1 nogil:

@@ -1,50 +1,37 @@
-"""Turns the groups' waiting items into sketches: when a cell is full, and when all are drained."""
+"""Turns the items that wait in the groups' cells into sketches: when a cell is full, and when all are drained.
+
+A Theta cell needs no sketch. Its hashes are sorted and cut down to k where they lie, which makes room for more.
+"""
 
 from libc.stdlib cimport free
 
+from streamsketch._kernel.recipes cimport Recipe, Recipes
 from streamsketch._kernel.req cimport ReqSketch
-from streamsketch._kernel.theta cimport ThetaSketch
+from streamsketch._kernel.theta_bytes cimport write_image
+from streamsketch._kernel.theta_core cimport THETA_MAX, Sample
 
 import os
 
 from orjson import dumps
 
-from streamsketch._records.partials import Partial
 
-
-cdef extern from "Python.h":
-    void PyObject_GC_UnTrack(void *container)
+cdef extern from "hash_pile.h" nogil:
+    int pile_settle(uint64_t *hashes, size_t count, uint64_t theta, size_t k, Sample *sample)
 
 cdef enum:
-    FULL_CELL_BYTES = 8192
+    SMALL_CELL_BYTES = 8192
     FIRST_CAPACITY = 256
-
-
-cdef object new_sketch(metric, dict key):
-    return metric.sketch_type(*(metric.settings or metric.settings_of(key)))
-
-
-cdef int flush(Cell *cell, void *sketch, bint is_theta) except -1 nogil:
-    cdef int status
-    if is_theta:
-        status = (<ThetaSketch>sketch).add_hashes(<uint64_t *>cell.items, cell.size_bytes // 8)
-        cell.hash_limit = (<ThetaSketch>sketch).theta_limit()
-    else:
-        status = (<ReqSketch>sketch).add_values(<float *>cell.items, cell.size_bytes // 4)
-    if status < 0:
-        with gil:
-            raise MemoryError
-    cell.size_bytes = 0
-    return 0
 
 
 cdef class Groups:
     def __cinit__(self, groupings):
-        self.groupings = [(grouping.by, grouping.metrics) for grouping in groupings]
-        self.sketches = []
+        self.groupings = [
+            (grouping.by, [(metric.name, Recipes(metric.config)) for metric in grouping.metrics])
+            for grouping in groupings
+        ]
+        self.makers = []
         self.table.seed = int.from_bytes(os.urandom(8)) | 1
-        if not group_table_resize(&self.table, FIRST_CAPACITY):
-            raise MemoryError
+        check(group_table_resize(&self.table, FIRST_CAPACITY))
 
     def __dealloc__(self):
         group_table_clear(&self.table)
@@ -52,59 +39,99 @@ cdef class Groups:
 
     @property
     def size_bytes(self):
-        return self.table.size_bytes + sum([sketch._memory_bytes for sketch in self.sketches])
+        return self.table.size_bytes
 
     def drain(self):
-        """A partial for each cell that took an event, leaving no group behind."""
-        cdef list partials = []
+        """For each metric and window start: the keys that took an event, their counts of events and their sketches."""
+        cdef dict windows = {}
         cdef size_t entry
         for entry in range(self.table.mask + 1):
             if group_at(&self.table, entry) != NULL:
-                self._drain_group(self.table.entries[entry].group, partials)
+                self._drain_group(self.table.entries[entry].group, windows)
         group_table_clear(&self.table)
-        self.sketches.clear()
-        if not group_table_resize(&self.table, FIRST_CAPACITY):
-            raise MemoryError
-        return partials
+        self.makers.clear()
+        check(group_table_resize(&self.table, FIRST_CAPACITY))
+        return [columns for metrics in windows.values() for columns in metrics if columns[2]]
 
-    cdef int _drain_group(self, Group *group, list partials) except -1:
+    cdef int _drain_group(self, Group *group, dict windows) except -1:
         cdef Cell *cell
         cdef size_t index
-        cdef dict fields = self._key_of(group)
-        # The fields are in order already, so this is key_text without its cost.
-        key, start_ms = (<bytes>dumps(fields)).decode(), <object>group.start_ms
+        cdef list metrics = self.groupings[group.grouping][1]
+        cdef tuple window = (group.grouping, group.start_ms), columns
+        cdef list all_columns = windows.get(window)
+        if all_columns is None:
+            all_columns = windows[window] = [(name, group.start_ms, [], [], []) for name, _ in metrics]
+        key = self._key_of(group)
         for index in range(group.cell_count):
-            cell = &group.cells[index]
-            if not cell.events:
-                continue
-            metric = self.groupings[group.grouping][1][index]
-            sketch = new_sketch(metric, fields) if cell.sketch == NULL else <object>cell.sketch
-            flush(cell, <void *>sketch, isinstance(sketch, ThetaSketch))
-            if isinstance(sketch, ThetaSketch):
-                sketch.rebuild()
-            partial = tuple.__new__(Partial, (metric.name, key, start_ms, cell.events, sketch.to_bytes()))
-            # It can be in no cycle, and the collector would walk all the others again for every few hundred.
-            PyObject_GC_UnTrack(<void *>partial)
-            partials.append(partial)
+            cell, columns = &group.cells[index], all_columns[index]
+            if cell.events:
+                (<list>columns[2]).append(key)
+                (<list>columns[3]).append(cell.events)
+                (<list>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
         return 0
 
     cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil:
-        if cell.capacity_bytes < FULL_CELL_BYTES:
-            if not cell_grow(&self.table, cell):
-                with gil:
-                    raise MemoryError
-            return 0
-        if cell.sketch == NULL:
+        cdef Sample sample
+        cdef size_t bytes_before
+        if cell.capacity_bytes < SMALL_CELL_BYTES:
+            return check(cell_grow(&self.table, cell, 4 * cell.capacity_bytes))
+        if cell.maker == NULL:
             with gil:
-                sketch = new_sketch(self.groupings[group.grouping][1][cell - group.cells], self._key_of(group))
-                self.sketches.append(sketch)
-                cell.sketch = <void *>sketch
-        return flush(cell, cell.sketch, is_theta)
+                self._give_maker(group, cell)
+        if is_theta:
+            settle_hashes(cell, <Recipe>cell.maker, &sample)
+            if 2 * cell.size_bytes > cell.capacity_bytes:
+                check(cell_grow(&self.table, cell, min(4 * <size_t>cell.capacity_bytes, 16 * (<Recipe>cell.maker).k)))
+        else:
+            bytes_before = (<ReqSketch>cell.maker).memory_bytes()
+            add_waiting_values(cell, <ReqSketch>cell.maker)
+            self.table.size_bytes += (<ReqSketch>cell.maker).memory_bytes() - bytes_before
+        return 0
 
-    cdef dict _key_of(self, const Group *group):
+    cdef int _give_maker(self, Group *group, Cell *cell) except -1:
+        cdef Recipe recipe = (<Recipes>self.groupings[group.grouping][1][cell - group.cells][1]).of(self._key_of(group))
+        maker = recipe if recipe.is_theta else recipe.new_req()
+        self.makers.append(maker)
+        cell.maker = <void *>maker
+        return 0
+
+    cdef str _key_of(self, const Group *group):
         cdef const uint8_t *key = group_key(group)
         cdef dict fields = {}
-        for field in self.groupings[group.grouping][0]:
+        for field in <tuple>self.groupings[group.grouping][0]:
             fields[field] = (key + 4)[:load_u32(key)].decode()
             key += 4 + load_u32(key)
-        return fields
+        # The fields are in order already.
+        return (<bytes>dumps(fields)).decode()
+
+
+cdef bytes sketch_bytes(Cell *cell, Recipe recipe):
+    cdef Sample sample = Sample(NULL, 0, THETA_MAX)
+    cdef ReqSketch numbers
+    if not recipe.is_theta:
+        numbers = recipe.new_req() if cell.maker == NULL else <ReqSketch>cell.maker
+        add_waiting_values(cell, numbers)
+        return numbers.to_bytes()
+    if cell.size_bytes or cell.maker != NULL:
+        settle_hashes(cell, recipe, &sample)
+    return write_image(sample, recipe.hashing)
+
+
+cdef int settle_hashes(Cell *cell, Recipe recipe, Sample *sample) except -1 nogil:
+    cdef uint64_t theta = min(cell.hash_limit, recipe.first_theta)
+    check(pile_settle(<uint64_t *>cell.items, cell.size_bytes // 8, theta, recipe.k, sample) == 0)
+    cell.size_bytes, cell.hash_limit = 8 * sample.count, sample.theta
+    return 0
+
+
+cdef int add_waiting_values(Cell *cell, ReqSketch sketch) except -1 nogil:
+    check(sketch.add_values(<float *>cell.items, cell.size_bytes // 4) == 0)
+    cell.size_bytes = 0
+    return 0
+
+
+cdef inline int check(bint had_memory) except -1 nogil:
+    if not had_memory:
+        with gil:
+            raise MemoryError
+    return 0

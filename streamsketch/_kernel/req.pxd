@@ -10,6 +10,8 @@ cdef class ReqSketch:
 
     # For other kernel modules, which must have the sketch to themselves. -1 means that memory ran out.
     cdef int add_values(self, const float *values, size_t count) noexcept nogil
+    cdef size_t memory_bytes(self) noexcept nogil
+    cdef int merge_bytes(self, bytes data) except -1
 
     cdef int settle(self) except -1
     cdef int ready_to_answer(self) except -1

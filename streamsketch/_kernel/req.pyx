@@ -219,16 +219,17 @@ cdef class ReqSketch:
 
     def _merge_bytes(self, data):
         """Add everything in a stored sketch."""
+        self.merge_bytes(as_bytes(data))
+
+    cdef int merge_bytes(self, bytes data) except -1:
         cdef Req other = req_empty(self.req.cpu, 0)
         try:
-            read_req(as_bytes(data), &other)
-            self.absorb(&other)
+            read_req(data, &other)
+            return self.absorb(&other)
         finally:
             req_free(&other)
 
-    @property
-    def _memory_bytes(self):
-        wait_until_idle(&self.busy)
+    cdef size_t memory_bytes(self) noexcept nogil:
         cdef size_t height, size = 112
         for height in range(self.req.level_count):
             size += sizeof(ReqLevel) + 16 + 4 * self.req.levels[height].room

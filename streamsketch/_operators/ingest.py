@@ -29,7 +29,7 @@ from streamsketch._kernel.groups import Groups
 from streamsketch._kernel.json_events import JsonReader
 from streamsketch._kernel.kafka_events import RecordReader
 from streamsketch._records.dead_letters import DeadLetter
-from streamsketch._records.partials import Partial
+from streamsketch._records.partials import Bundle
 from streamsketch._time import DAY_MS, START_OF_TIME
 
 _SAMPLED_EVENTS = 20
@@ -43,7 +43,7 @@ NOTE_OF_1970 = (
 
 
 class Drained(NamedTuple):
-    partials: list[Partial]
+    partials: list[Bundle]
     dead_letters: list[DeadLetter]
     """For a file, `offset` is the line."""
     tally: Tally
@@ -122,7 +122,7 @@ class Ingest:
         """All that was added since the last drain. Theta partials are rebuilt to k."""
         ledger, self._ledger = self._ledger, Ledger(self._plan, self._topic)
         self._ledger.tally.fields_found |= ledger.tally.fields_found
-        return Drained(self._groups.drain(), ledger.dead_letters, ledger.tally)
+        return Drained(list(map(Bundle._make, self._groups.drain())), ledger.dead_letters, ledger.tally)
 
     def _set_clock(self, now_ms: int) -> None:
         self._folder.latest_allowed_ms = now_ms + self._windows.max_future_ms

@@ -1,31 +1,40 @@
 """Builds a rollup that has been added to the config from the base windows already stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import groupby
 
-from streamsketch._config import Definition
-from streamsketch._operators.cell_cache import Stored
-from streamsketch._operators.cells import Cell
-from streamsketch._records.snapshots import SnapshotId
+from streamsketch._errors import FormatError
+from streamsketch._kernel.recipes import Recipes
+from streamsketch._operators.sheets import Stored
+from streamsketch._records.snapshots import Snapshot, SnapshotId
 from streamsketch._time import Grid
 
 
 def build_rollup(
-    definition: Definition, grid: Grid, stored: Stored, partition: int, last_partial: int
-) -> Iterator[tuple[SnapshotId, Cell]]:
-    """The store must hold every partial up to `last_partial`, and get no more until this ends."""
+    recipes: Mapping[str, Recipes], bases: Iterator[SnapshotId], grid: Grid, stored: Stored, last_partial: int
+) -> Iterator[Snapshot]:
+    """`bases` come key by key. The store must hold every partial up to `last_partial`, and get no more meanwhile."""
     window_of = lru_cache(maxsize=4096)(grid.window)
-    bases = stored.in_order(partition, str(definition.windows.size))
     for (metric, key, (start_ms, end_ms)), parts in groupby(
         bases, lambda base: (base.metric, base.key, window_of(base.start_ms))
     ):
-        rollup_id = SnapshotId(metric, key, str(grid.span), start_ms)
-        cell = Cell(definition.metrics[metric], key, end_ms)
-        # A base window may have expired since it was listed.
-        for base in filter(None, map(stored.get, parts)):
-            cell.merge(base.sketch, base.events, last_partial)
+        rollup_id, events = SnapshotId(metric, key, str(grid.span), start_ms), list[int]()
+        try:
+            sketch = recipes[metric].of(key).unite(_sketches(stored, parts, events))
+        except ValueError as error:
+            raise FormatError(f"a stored snapshot of {metric}{key} is damaged: {error}") from error
         # An interrupted build, or an earlier life of this rollup, may have left a revision to outdo.
-        if stale := stored.get(rollup_id):
-            cell.revision = stale.revision
-        yield rollup_id, cell
+        stale = stored.get(rollup_id)
+        if sketch:
+            yield Snapshot(
+                rollup_id, end_ms, stale.revision + 1 if stale else 1, False, sum(events), last_partial, sketch
+            )
+
+
+def _sketches(stored: Stored, ids: Iterator[SnapshotId], events: list[int]) -> Iterator[bytes]:
+    """One at a time, as a month of them may not fit in memory. Each one's count is added to `events`."""
+    # A base window may have expired since it was listed.
+    for base in filter(None, map(stored.get, ids)):
+        events.append(base.events)
+        yield base.sketch

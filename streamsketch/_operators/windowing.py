@@ -9,48 +9,51 @@ They are done a bounded piece at a time, with `must_emit` true until they end.
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from operator import itemgetter
 from typing import NamedTuple
 
 from streamsketch._config import Definition
-from streamsketch._operators.cell_cache import CellCache, Stored
-from streamsketch._operators.cells import Cell
+from streamsketch._kernel.recipes import Recipes
+from streamsketch._operators.admission import Admission
 from streamsketch._operators.rollups import build_rollup
+from streamsketch._operators.sheets import Sheets, Stored
 from streamsketch._operators.watermarks import PipelineWatermark
-from streamsketch._records.keys import key_fields
 from streamsketch._records.meta import WindowCheckpoint
-from streamsketch._records.partials import Partial, Progress
-from streamsketch._records.snapshots import Snapshot, SnapshotId
-from streamsketch._time import START_OF_TIME, Grid
+from streamsketch._records.partials import Bundle, Progress
+from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId, in_batches
+from streamsketch._time import END_OF_TIME, START_OF_TIME, Grid
 
-# Bounds the work of one commit, however small the sketches.
-_MOST_CELLS = 50_000
-_SMALL_SKETCH_BYTES = 256 * 1024
-_ROLLUP_SLOWDOWN, _MOST_SLOWDOWN = 5, 15
+# These bound the work of one commit and of one step in it, however small the sketches.
+_MOST_CELLS, _BATCH_CELLS = 200_000, 5000
+_MOST_CHORES = 50_000
+_LOADED_AT_ONCE = 64
+_ROLLUP_SLOWDOWN = 5
 
 
 class Emission(NamedTuple):
     """All of it must be stored before the operator is used again."""
 
     expired: list[SnapshotId]
-    snapshots: Iterator[tuple[Snapshot, Cell]]
+    batches: Iterator[SnapshotBatch]
     """Made as they are asked for, so that the caller can do other work in between."""
 
 
 class Windowing:
-    def __init__(self, definition: Definition, partition: int, stored: Stored, checkpoint: WindowCheckpoint) -> None:
-        self._definition = definition
+    def __init__(
+        self, definition: Definition, partition: int, partitions: int, stored: Stored, checkpoint: WindowCheckpoint
+    ) -> None:
+        self.recipes = {name: Recipes(metric) for name, metric in definition.metrics.items()}
+        self._admission = Admission(definition, partition, partitions)
         self._windows = windows = definition.windows
         self._partition = partition
         self._stored = stored
-        self._cache = CellCache(definition.metrics, stored)
+        self._sheets = Sheets(self.recipes, stored, partition)
         self._base = str(windows.size)
         rollups = {str(size): Grid(size, windows.timezone) for size in windows.rollups}
         self._kept = {self._base: windows.grid} | {
             size: rollups[size] for size in checkpoint.rollups if size in rollups
         }
         self._unbuilt = {size: grid for size, grid in rollups.items() if size not in self._kept}
-        self._building: Iterator[tuple[SnapshotId, Cell]] | None = None
+        self._building: Iterator[Snapshot] | None = None
         self._windows_from = lru_cache(maxsize=4096)(self._find_windows)
         self._replay_until = checkpoint.read_offset
         self._closed_through_ms = START_OF_TIME
@@ -65,7 +68,7 @@ class Windowing:
 
     @property
     def size_bytes(self) -> int:
-        return self._cache.size_bytes
+        return self._sheets.size_bytes
 
     @property
     def must_emit(self) -> bool:
@@ -77,7 +80,7 @@ class Windowing:
         return (
             self._closed_through_ms < self.watermark.watermark_ms
             or self._deleted_through_ms < self._expiry_ms(now_ms)
-            or any(self._cache.cells[snapshot_id].due_ms <= now_ms for snapshot_id in self._cache.unemitted)
+            or any(sheet.has_due(now_ms) for sheet in self._sheets.changed.values())
         )
 
     def is_replay(self, offset: int) -> bool:
@@ -88,26 +91,26 @@ class Windowing:
         if not self.is_replay(offset):
             self.watermark.observe(progress)
 
-    def add(self, partials: Iterable[Partial], offset: int) -> list[str]:
+    def add(self, bundles: Iterable[Bundle], offset: int) -> list[str]:
         """Merges one record's partials. Returns what is wrong with each that does not fit the definition."""
-        refusals = []
-        for partial in partials:
-            if fault := self._merge(partial, offset):
-                refusals.append(f"{partial.metric}{partial.key}: {fault}")
+        refusals = [
+            f"{bundle.metric}{key}: {fault}" for bundle in bundles for key, fault in self._merge(bundle, offset).items()
+        ]
         self.next_offset = offset + 1
         return refusals
 
     def emit(self, now_ms: int, everything: bool = False) -> Emission:
         expired = self._expire(now_ms)
-        if self._can_build and not self._cache.unemitted:
-            cells = self._next_of_rollup()
-        else:
-            cells = self._due(now_ms, everything or self._is_full or self._can_build) | self._closing()
-        return Emission(expired, self._snapshots(cells, now_ms))
+        if self._can_build and not self._sheets.changed:
+            return Emission(expired, iter(self._next_of_rollup()))
+        due = self._due(END_OF_TIME if everything or self._is_full or self._can_build else now_ms)
+        for sheet_id, keys in self._closing().items():
+            due[sheet_id] = list({*due.get(sheet_id, ()), *keys})
+        return Emission(expired, self._batches(due, now_ms))
 
     def checkpoint(self, snapshots_offset: int) -> WindowCheckpoint:
         return WindowCheckpoint(
-            position=next(iter(self._cache.unemitted.values()), self.next_offset),
+            position=min((sheet.first_unemitted for sheet in self._sheets.changed.values()), default=self.next_offset),
             read_offset=max(self.next_offset, self._replay_until),
             snapshots_offset=snapshots_offset,
             watermark_ms=self.watermark.watermark_ms,
@@ -119,38 +122,31 @@ class Windowing:
 
     @property
     def _is_full(self) -> bool:
-        return self._cache.size_bytes > self.budget_bytes or len(self._cache.unemitted) >= _MOST_CELLS
+        return self._sheets.size_bytes > self.budget_bytes or self._sheets.changed_count >= _MOST_CELLS
 
     @property
     def _can_build(self) -> bool:
         return bool(self._unbuilt) and not self.is_replay(self.next_offset)
 
-    def _merge(self, partial: Partial, offset: int) -> str | None:
-        name, key, start_ms, events, sketch = partial
-        metric, windows = self._definition.metrics.get(name), self._windows_from(start_ms)
-        if metric is None:
-            return "no such metric is defined"
-        if not windows or events < 0:
-            return f"{events} events from {start_ms} ms are no window of size {self._base}"
-        base_end_ms = windows[0][2]
-        if base_end_ms <= self._expired_through_ms:
-            self.expired_events += events
-            return None
-        for size, window_start_ms, end_ms in windows:
-            snapshot_id = SnapshotId(name, key, size, window_start_ms)
-            cell = self._cache.find(snapshot_id)
-            if cell is None:
-                if key_fields(key).keys() != set(metric.by):
-                    return f"the metric's key has the fields {list(metric.by)}"
-                cell = Cell(metric, key, end_ms)
-            if offset > cell.resumed_at:
-                try:
-                    self._cache.merge(snapshot_id, cell, sketch, events, offset)
-                except ValueError as error:
-                    return str(error)
-        if base_end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
-            self.late_events += events
-        return None
+    def _merge(self, bundle: Bundle, offset: int) -> dict[str, str]:
+        windows = self._windows_from(bundle.start_ms)
+        if bundle.metric not in self.recipes:
+            return dict.fromkeys(bundle.keys, "no such metric is defined")
+        if not windows:
+            return dict.fromkeys(bundle.keys, f"no window of size {self._base} starts at {bundle.start_ms} ms")
+        base = SheetId(bundle.metric, *windows[0])
+        if base.end_ms <= self._expired_through_ms:
+            self.expired_events += sum(bundle.events)
+            return {}
+        # A key that is held has been admitted before.
+        refusals = self._admission.refusals(bundle.metric, self._sheets.absent(base, bundle.keys))
+        for window in windows:
+            bundle = bundle.without(refusals)
+            sheet_id = SheetId(bundle.metric, *window)
+            refusals |= self._sheets.merge(sheet_id, bundle.keys, bundle.events, bundle.sketches, offset)
+        if base.end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
+            self.late_events += sum(bundle.without(refusals).events)
+        return refusals
 
     def _find_windows(self, start_ms: int) -> list[tuple[str, int, int]]:
         """The size, start and end of a base window, then of each rollup that holds it. Empty if none starts here."""
@@ -160,46 +156,53 @@ class Windowing:
             return []
         return windows if windows[0][1] == start_ms else []
 
-    def _due(self, now_ms: int, everything: bool) -> dict[SnapshotId, Cell]:
+    def _due(self, now_ms: int) -> dict[SheetId, list[str]]:
         # The watermark may only be announced with all that it covers.
-        watermark_ms = self.watermark.watermark_ms
-        changed = ((snapshot_id, self._cache.cells[snapshot_id]) for snapshot_id in self._cache.unemitted)
         return {
-            snapshot_id: cell
-            for snapshot_id, cell in changed
-            if everything or cell.due_ms <= now_ms or cell.end_ms <= watermark_ms
+            sheet_id: self._sheets.pop_due(sheet_id, END_OF_TIME if self._is_complete(sheet_id) else now_ms)
+            for sheet_id in list(self._sheets.changed)
         }
 
-    def _closing(self) -> dict[SnapshotId, Cell]:
-        """Stored windows that the watermark has passed, to be emitted again as complete."""
+    def _closing(self) -> dict[SheetId, list[str]]:
+        """Stored cells that the watermark has passed, to be emitted again as complete. They are brought into memory."""
         watermark_ms = self.watermark.watermark_ms
         if self._closed_through_ms >= watermark_ms:
             return {}
-        ids = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_CELLS)
-        cells = self._piece_of((each, cell) for each in ids if (cell := self._cache.find(each)))
-        self._closing_unfinished = len(cells) < len(ids) or len(ids) == _MOST_CELLS
-        if not self._closing_unfinished:
-            self._closed_through_ms = watermark_ms
-        return cells
+        closing: dict[SheetId, list[str]] = {}
+        most_bytes = self._sheets.size_bytes + self.budget_bytes // 2
+        self._closing_unfinished = True
+        incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_CELLS)
+        for sheet_id, keys in incomplete.items():
+            for piece in _pieces(keys, _LOADED_AT_ONCE) if sheet_id.end_ms > self._expired_through_ms else ():
+                self._sheets.load(sheet_id, piece)
+                closing.setdefault(sheet_id, []).extend(piece)
+                if self._sheets.size_bytes > most_bytes:
+                    return closing
+        if sum(map(len, incomplete.values())) < _MOST_CELLS:
+            self._closing_unfinished, self._closed_through_ms = False, watermark_ms
+        return closing
 
-    def _next_of_rollup(self) -> dict[SnapshotId, Cell]:
+    def _next_of_rollup(self) -> list[SnapshotBatch]:
         size, grid = next(iter(self._unbuilt.items()))
         if self._building is None:
-            self._building = build_rollup(self._definition, grid, self._stored, self._partition, self.next_offset - 1)
-        cells = self._piece_of(self._building)
-        if not cells:
+            bases = self._stored.in_order(self._partition, self._base)
+            self._building = build_rollup(self.recipes, bases, grid, self._stored, self.next_offset - 1)
+        piece, size_bytes = [], 0
+        for snapshot in self._building:
+            piece.append(snapshot)
+            size_bytes += len(snapshot.sketch)
+            if size_bytes > self.budget_bytes // 2 or len(piece) == _MOST_CHORES:
+                break
+        if not piece:
             self._kept[size], self._building = self._unbuilt.pop(size), None
             self._windows_from.cache_clear()
-        return cells
+        batches = [batch for batch in in_batches(piece) if batch.sheet.end_ms > self._expired_through_ms]
+        for batch in batches:
+            self._sheets.note_emitted(batch.sheet)
+        return [batch._replace(complete=self._is_complete(batch.sheet)) for batch in batches]
 
-    def _piece_of(self, cells: Iterator[tuple[SnapshotId, Cell]]) -> dict[SnapshotId, Cell]:
-        piece, size_bytes = {}, 0
-        for snapshot_id, cell in cells:
-            piece[snapshot_id] = cell
-            size_bytes += cell.size_bytes
-            if size_bytes > self.budget_bytes // 2 or len(piece) == _MOST_CELLS:
-                break
-        return piece
+    def _is_complete(self, sheet_id: SheetId) -> bool:
+        return sheet_id.end_ms <= self.watermark.watermark_ms
 
     def _expiry_ms(self, now_ms: int) -> int:
         if self._windows.retention_ms is None:
@@ -210,24 +213,21 @@ class Windowing:
         through_ms = self._expired_through_ms = max(self._expired_through_ms, self._expiry_ms(now_ms))
         if through_ms == self._deleted_through_ms:
             return []
-        for snapshot_id in [each for each, cell in self._cache.cells.items() if cell.end_ms <= through_ms]:
-            self._cache.forget(snapshot_id)
-        expired = self._stored.ending_by(self._partition, through_ms, _MOST_CELLS)
-        if len(expired) < _MOST_CELLS:
+        self._sheets.drop_ending_by(through_ms)
+        expired = self._stored.ending_by(self._partition, through_ms, _MOST_CHORES)
+        if len(expired) < _MOST_CHORES:
             self._deleted_through_ms = through_ms
         return expired
 
-    def _snapshots(self, cells: dict[SnapshotId, Cell], now_ms: int) -> Iterator[tuple[Snapshot, Cell]]:
-        # In order of key, so that each store touches few pages of its indexes.
-        for snapshot_id, cell in sorted(cells.items(), key=itemgetter(0)):
-            if cell.end_ms <= self._expired_through_ms:
-                self._cache.forget(snapshot_id)
-                continue
-            snapshot = self._cache.take_snapshot(snapshot_id, cell, cell.end_ms <= self.watermark.watermark_ms)
-            slowdown = 1 + len(snapshot.sketch) // _SMALL_SKETCH_BYTES
-            if snapshot_id.window != self._base:
-                slowdown *= _ROLLUP_SLOWDOWN
-            # Emissions are `emit_every` apart already.
-            cell.due_ms = now_ms + (min(slowdown, _MOST_SLOWDOWN) - 1) * self._windows.emit_every_ms
-            yield snapshot, cell
-        self._cache.shrink_to(self.budget_bytes // 2)
+    def _batches(self, due: dict[SheetId, list[str]], now_ms: int) -> Iterator[SnapshotBatch]:
+        for sheet_id in sorted(due):
+            complete = self._is_complete(sheet_id)
+            pace = now_ms, self._windows.emit_every_ms, 1 if sheet_id.window == self._base else _ROLLUP_SLOWDOWN
+            # In order of key, so that each store touches few pages of its indexes.
+            for keys in _pieces(sorted(due[sheet_id]), _BATCH_CELLS):
+                yield SnapshotBatch(sheet_id, complete, keys, *self._sheets.emit(sheet_id, keys, complete, *pace))
+        self._sheets.shrink_to(self.budget_bytes // 2)
+
+
+def _pieces(keys: list[str], most: int) -> Iterator[list[str]]:
+    return (keys[start : start + most] for start in range(0, len(keys), most))

@@ -9,7 +9,7 @@ from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._query.suggestions import suggestion
 from streamsketch._query.times import Range, parse_time
 from streamsketch._records.keys import key_text
-from streamsketch._records.partials import Partial
+from streamsketch._records.partials import Bundle
 from streamsketch._records.sketch_files import SketchFile
 
 
@@ -24,7 +24,7 @@ class Destination:
         self.fields = _key_fields(metric, self.metric, key)
         self.window = _window(definition, time, now_ms)
 
-    def partial(self, file: SketchFile, events: int | None) -> Partial:
+    def partial(self, file: SketchFile, events: int | None) -> Bundle:
         """`events` is what count() gains by a Theta sketch, which does not know how many went into it."""
         metric = self.metric
         if file.type != metric.type:
@@ -42,7 +42,7 @@ class Destination:
             events = sketch.n
         elif events is None:
             events = file.record.get("events", 0)
-        return Partial(self.name, key_text(self.fields), self.window[0], events, sketch.to_bytes())
+        return Bundle(self.name, self.window[0], [key_text(self.fields)], [events], [sketch.to_bytes()])
 
 
 def _key_fields(name: str, metric: Metric, assignments: Sequence[str]) -> dict[str, str]:

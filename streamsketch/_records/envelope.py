@@ -10,6 +10,7 @@ import xxhash
 from streamsketch._errors import FormatError, NewerFormatError
 
 VERSION = 1
+checksum = xxhash.xxh3_64_hexdigest
 _T = TypeVar("_T")
 
 
@@ -43,10 +44,6 @@ def reading(record_name: str) -> Iterator[None]:
         raise FormatError(f"not a {record_name}: it lacks {error}") from error
     except (ValueError, TypeError, AttributeError, OverflowError) as error:
         raise FormatError(f"not a {record_name}: {error}") from error
-
-
-def checksum(data: bytes) -> str:
-    return xxhash.xxh3_64_hexdigest(data)
 
 
 def verify(data: bytes, expected: object) -> None:

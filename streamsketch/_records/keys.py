@@ -1,9 +1,12 @@
 """A key is held as JSON text with its fields sorted, `{"country":"DE","page":"/"}`, so equal keys are equal strings."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import orjson
-import xxhash
+
+# A string as `key_text` writes it, with no escape that could have been left out or made shorter.
+_STRING = r'"[^"\\\x00-\x1f]*+(?:\\(?:["\\bfnrt]|u000[0-7bef]|u001[0-9a-f])[^"\\\x00-\x1f]*+)*+"'
 
 
 def key_text(fields: Mapping[str, str]) -> str:
@@ -22,6 +25,7 @@ def read_key(fields: object) -> str:
     return key_text(fields)
 
 
-def partition_of(metric: str, key: str, partitions: int) -> int:
-    """The partition of the partials and snapshots topics that owns a key. Stored data depends on it."""
-    return xxhash.xxh3_64_intdigest((metric + key).encode()) % partitions
+def key_pattern(fields: Iterable[str]) -> re.Pattern[str]:
+    """Matches in full just the keys that have these fields."""
+    members = (f"{re.escape(orjson.dumps(field).decode())}:{_STRING}" for field in sorted(set(fields)))
+    return re.compile(r"\{" + ",".join(members) + r"\}")

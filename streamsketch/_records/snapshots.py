@@ -1,5 +1,7 @@
 """NAME.snapshots: the whole sketch of one metric, key and window. The highest revision replaces the others."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,13 +9,11 @@ from typing import Any, NamedTuple
 import orjson
 import pybase64
 
+from streamsketch._kernel.recipes import Recipes
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
 from streamsketch._records.keys import read_key
 from streamsketch._time import format_instant, to_instant
-
-# The quantiles that describe a REQ sketch.
-SUMMARY_RANKS = (0.01, 0.5, 0.9, 0.99, 0.999)
 
 
 class SnapshotId(NamedTuple):
@@ -35,6 +35,37 @@ class Snapshot(NamedTuple):
     sketch: bytes
 
 
+class SheetId(NamedTuple):
+    """A sheet is every key of one metric in one window."""
+
+    metric: str
+    window: str
+    start_ms: int
+    end_ms: int
+
+
+class SnapshotBatch(NamedTuple):
+    """Snapshots of one sheet, as columns."""
+
+    sheet: SheetId
+    complete: bool
+    keys: list[str]
+    revisions: list[int]
+    events: list[int]
+    last_partials: list[int]
+    sketches: list[bytes]
+
+
+def in_batches(snapshots: Iterable[Snapshot]) -> list[SnapshotBatch]:
+    rows: defaultdict[tuple[str, str, int, int, bool], list[tuple[Any, ...]]] = defaultdict(list)
+    for (metric, key, window, start_ms), end_ms, revision, complete, events, last_partial, sketch in snapshots:
+        rows[metric, window, start_ms, end_ms, complete].append((key, revision, events, last_partial, sketch))
+    return [
+        SnapshotBatch(SheetId(*shared[:4]), shared[4], *map(list, zip(*each, strict=True)))
+        for shared, each in rows.items()
+    ]
+
+
 def encode_id(snapshot_id: SnapshotId) -> bytes:
     """The record's Kafka key."""
     metric, key, window, start_ms = snapshot_id
@@ -47,25 +78,19 @@ def decode_id(data: bytes) -> SnapshotId:
         return SnapshotId(typed(metric, str), read_key(key), typed(window, str), _read_instant(start))
 
 
-def encode_snapshot(snapshot: Snapshot, description: dict[str, Any]) -> bytes:
-    """`description` holds the sketch's type, settings and estimates, for readers with no sketch library."""
-    metric, key, window, start_ms = snapshot.id
-    return envelope.dump(
-        {
-            "metric": metric,
-            "key": orjson.Fragment(key),
-            "window": window,
-            "start": format_instant(start_ms),
-            "end": format_instant(snapshot.end_ms),
-            "revision": snapshot.revision,
-            "complete": snapshot.complete,
-            "events": snapshot.events,
-            **description,
-            "last_partial": snapshot.last_partial,
-            "sketch": pybase64.b64encode_as_string(snapshot.sketch),
-            "checksum": envelope.checksum(snapshot.sketch),
-        }
-    )
+def encode_snapshots(batch: SnapshotBatch, recipes: Recipes) -> Iterator[tuple[bytes, bytes]]:
+    """The Kafka key and value of each. A value describes its sketch, for readers with no sketch library."""
+    (metric, window, start_ms, end_ms), complete, *columns = batch
+    start, end = format_instant(start_ms), format_instant(end_ms)
+    # One document is filled in again and again, since making it would cost as much as all the rest.
+    document: dict[str, Any] = {"v": envelope.VERSION, "metric": metric, "key": None, "window": window}
+    document |= {"start": start, "end": end, "revision": None, "complete": complete}
+    dumps, fragment, to_base64, describe = orjson.dumps, orjson.Fragment, pybase64.b64encode_as_string, recipes.describe
+    for key, document["revision"], document["events"], document["last_partial"], sketch in zip(*columns, strict=True):
+        document["key"] = fields = fragment(key)
+        describe(key, sketch, document)
+        document["sketch"], document["checksum"] = to_base64(sketch), envelope.checksum(sketch)
+        yield dumps((metric, fields, window, start)), dumps(document)
 
 
 def decode_snapshot(data: bytes) -> Snapshot:

@@ -2,6 +2,7 @@ from streamsketch._events.cells import Dialect
 from streamsketch._events.schemas import SchemaText
 from streamsketch._operators.ingest import Ingest
 from tests.support.events import NOW_MS, by_key, encoded, from_kafka, from_lines, pipeline, sketch_of, theta
+from tests.support.partials import drain
 from tests.support.schemas import avro_record, avro_schemas, avro_value, framed, proto_file, serialized
 
 AVRO = avro_record(user="long", page="string")
@@ -26,5 +27,5 @@ def test_the_same_events_give_the_same_sketch_bytes_in_every_format():
         [framed(2, bytes([0, 8, user, 18, 2]) + "é".encode()) for user in users],
         [framed(3, line) for line in encoded(events)],
     ]
-    for drained in [from_lines(config, events), rows.drain(), *(from_kafka(config, each, known) for each in messages)]:
+    for drained in [from_lines(config, events), drain(rows), *(from_kafka(config, each, known) for each in messages)]:
         assert by_key(drained) == {("é",): sketch_of(*map(str, users), k=16)}

@@ -18,6 +18,7 @@ from tests.support.events import (
     sketch_of,
     theta,
 )
+from tests.support.partials import drain
 
 HOUR_MS = 3_600_000
 TIMED = {"time": "ts"}
@@ -67,8 +68,8 @@ def test_memory_stops_growing_with_events_and_is_freed_by_a_drain():
     for start in range(0, 100_000, 10_000):
         ingest.add_json_lines(b"".join(b'{"user":%d}\n' % id_ for id_ in range(start, start + 10_000)), 1, NOW_MS)
         assert 8000 < ingest.size_bytes < 40_000
-    assert ingest.drain().tally.counted == 100_000
-    assert (ingest.size_bytes, ingest.drain().partials) == (0, [])
+    assert drain(ingest).tally.counted == 100_000
+    assert (ingest.size_bytes, drain(ingest).partials) == (0, [])
 
 
 def test_partials_drained_along_the_way_unite_to_the_sketch_of_all_events():
@@ -77,7 +78,7 @@ def test_partials_drained_along_the_way_unite_to_the_sketch_of_all_events():
     for size in (10, 3000, 1, 40, 5000, 2, 100):
         ids += (added := [str(rng.randrange(20_000)) for _ in range(size)])
         ingest.add_json_lines(b"\n".join(encoded([{"user": id_} for id_ in added])), 1, NOW_MS)
-        (partial,) = ingest.drain().partials
+        (partial,) = drain(ingest).partials
         merged._merge_bytes(partial.sketch)
         assert (partial.events, merged.to_bytes()) == (size, sketch_of(*ids, k=64))
 
@@ -123,7 +124,7 @@ def test_an_event_far_in_the_future_is_rejected_and_moves_no_watermark():
     assert ingest.newest_ms is None
     times = [NOW_MS, NOW_MS + 24 * HOUR_MS, *[NOW_MS] * 10]
     ingest.add_json_lines(b"\n".join(encoded([{"ts": ts, "user": "a"} for ts in times])), 1, NOW_MS)
-    drained = ingest.drain()
+    drained = drain(ingest)
     assert (drained.tally.counted, reasons(drained), ingest.newest_ms) == (11, ["future_time"], NOW_MS)
 
 

@@ -4,12 +4,13 @@ from streamsketch import ThetaSketch
 from streamsketch._events.cells import Dialect, split_rows
 from streamsketch._operators.ingest import Ingest
 from tests.support.events import NOW_MS, by_key, from_lines, numbers_in, pipeline, reasons, req, sketch_of, theta
+from tests.support.partials import drain
 
 
 def from_csv(config, text, header, dialect=None):
     ingest = Ingest(config, None)
     ingest.add_csv(text if isinstance(text, bytes) else text.encode(), header, dialect or Dialect(), 2, NOW_MS)
-    return ingest.drain()
+    return drain(ingest)
 
 
 @pytest.mark.parametrize(

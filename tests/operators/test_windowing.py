@@ -7,7 +7,7 @@ from streamsketch._config import parse_pipeline
 from streamsketch._operators.windowing import Windowing
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import Progress
-from streamsketch._records.snapshots import SnapshotId
+from streamsketch._records.snapshots import Snapshot, SnapshotId
 from streamsketch_agents._store.database import open_for_writing
 from streamsketch_agents._store.writing import StoreWriter
 from tests.support.partials import latencies, users
@@ -41,7 +41,7 @@ class Agent:
         self.restart(windows)
 
     def restart(self, windows=""):
-        self.operator = Windowing(parse_pipeline(CONFIG.format(windows)).definition, 0, self.store, self.checkpoint)
+        self.operator = Windowing(parse_pipeline(CONFIG.format(windows)).definition, 0, 1, self.store, self.checkpoint)
         for offset in range(self.checkpoint.position, len(self.log)):
             self._read(offset)
         self.settle()
@@ -55,9 +55,13 @@ class Agent:
         self._read(len(self.log) - 1)
 
     def commit(self, **options):
-        expired, snapshots = self.operator.emit(self.now_ms, **options)
-        snapshots = [snapshot for snapshot, _ in snapshots]
-        self.store.put(0, snapshots, "1m")
+        expired, batches = self.operator.emit(self.now_ms, **options)
+        snapshots = []
+        for batch in list(batches):
+            self.store.put(0, batch, "1m")
+            (metric, window, start_ms, end_ms), complete, *columns = batch
+            for key, revision, *rest in zip(*columns, strict=True):
+                snapshots.append(Snapshot(SnapshotId(metric, key, window, start_ms), end_ms, revision, complete, *rest))
         self.store.delete(expired)
         self.checkpoint = WindowCheckpoint.decode(self.operator.checkpoint(0).encode())
         return snapshots
@@ -98,7 +102,7 @@ def test_a_restart_changes_no_byte(start):
     agent.commit()
     agent.restart()
     agent.send(users(0, range(2500, 7000), page="a"))
-    assert agent.commit()[0].sketch == users(0, range(7000)).sketch
+    assert agent.commit()[0].sketch == users(0, range(7000)).sketches[0]
 
 
 def test_quantile_sketches_resume_too(start):
@@ -154,7 +158,7 @@ def test_a_new_rollup_is_built_from_stored_windows_before_it_is_listed(start):
     agent.send(users(0, [-2], page="a"))
     agent.commit(everything=True)
     assert agent.checkpoint.rollups == ["1h"]
-    assert agent.stored(0, "1h").sketch == users(0, [-2, -1, 0, 10, 20, 30, 40, 50]).sketch
+    assert agent.stored(0, "1h").sketch == users(0, [-2, -1, 0, 10, 20, 30, 40, 50]).sketches[0]
     assert [agent.stored(HOUR, "1h", page).events for page in "abc"] == [12, 12, 12]
 
 
@@ -223,4 +227,4 @@ def test_restarts_and_a_small_budget_change_no_result(start, seed):
     agent.settle()
     for cell, ids in sent.items():
         stored = agent.stored(*cell)
-        assert (stored.events, stored.sketch, stored.complete) == (len(ids), users(0, ids).sketch, True)
+        assert (stored.events, stored.sketch, stored.complete) == (len(ids), users(0, ids).sketches[0], True)

@@ -4,18 +4,18 @@ from contextlib import suppress
 
 import pytest
 
-from streamsketch._operators.cells import Cell
 from streamsketch._operators.watermarks import PipelineWatermark
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.writer import Writer
+from streamsketch_agents._store.writing import StoreWriter
 from streamsketch_agents._worker import commit_loop, worker
 from streamsketch_agents._worker.publisher import Publisher
 from streamsketch_agents._worker.replica import Replica
 from tests.support.simulation.plan import ROUGHEST
 from tests.support.simulation.run import simulate
 
-SEND, COMMIT, RESUME = Writer.send, Writer.commit, Cell.resume
+SEND, COMMIT, FIND = Writer.send, Writer.commit, StoreWriter.find
 
 
 def checkpoint_committed_before_the_output(patch):
@@ -67,12 +67,10 @@ def store_not_caught_up_before_merging(patch):
 
 
 def replayed_partials_merged_again(patch):
-    def resume(metric, snapshot):
-        cell = RESUME(metric, snapshot)
-        cell.resumed_at = -1
-        return cell
+    def find(self, sheet, keys):
+        return [(key, revision, events, -1, sketch) for key, revision, events, _, sketch in FIND(self, sheet, keys)]
 
-    patch(Cell, "resume", resume)
+    patch(StoreWriter, "find", find)
 
 
 def watermark_follows_the_fastest_partition(patch):

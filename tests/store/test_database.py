@@ -5,7 +5,7 @@ import pytest
 
 from streamsketch._config import parse_pipeline
 from streamsketch._errors import FormatError, NewerFormatError, StreamsketchError, UsageError
-from streamsketch._records.snapshots import Snapshot, SnapshotId
+from streamsketch._records.snapshots import Snapshot, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._store.cache_file import claim_cache_file
@@ -77,5 +77,5 @@ def test_only_a_higher_revision_replaces_a_row(tmp_path):
     with claim_cache_file(tmp_path, "t") as file:
         writer = file.open(PIPELINE.definition, "identity")
         for revision, events in [(2, 20), (1, 10), (2, 21)]:
-            writer.put(0, [Snapshot(row, 3_600_000, revision, False, events, 0, b"")], "1h")
+            writer.put(0, *in_batches([Snapshot(row, 3_600_000, revision, False, events, 0, b"")]), "1h")
         assert writer.get(row).events == 20

@@ -6,6 +6,7 @@ from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import Pipeline
 from streamsketch._operators.ingest import Ingest
 from tests.support.batches import records
+from tests.support.partials import drain
 
 NOW_MS = 1_700_000_000_000
 HOUR_START_MS = 1_699_999_200_000
@@ -38,13 +39,13 @@ def encoded(events):
 def from_lines(config, events, now_ms=NOW_MS):
     ingest = Ingest(config, None)
     ingest.add_json_lines(b"\n".join(encoded(events)) + b"\n", 1, now_ms)
-    return ingest.drain()
+    return drain(ingest)
 
 
 def from_kafka(config, events, schemas=None, **options):
     ingest = Ingest(config, "events", schemas)
     ingest.add_records(records(encoded(events), **options), 3, NOW_MS)
-    return ingest.drain()
+    return drain(ingest)
 
 
 def sketch_of(*ids, **settings):

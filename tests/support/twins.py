@@ -13,6 +13,7 @@ from streamsketch._events.record_batches import unpack_fetch
 from streamsketch._operators.ingest import Ingest
 from tests.support.batches import batch
 from tests.support.events import NOW_MS, pipeline, req, theta
+from tests.support.partials import drain
 from tests.support.schemas import avro_record, avro_schemas
 
 COLUMNS = ["ts", "id", "key", "n", "a.b"]
@@ -59,7 +60,7 @@ class _Ingest(Ingest):
 
 def _outcome(ingest):
     """REQ compacts at random, so its sketches are compared only while they hold every number."""
-    partials, letters, tally = ingest.drain()
+    partials, letters, tally = drain(ingest)
     for index, partial in enumerate(partials):
         if partial.metric == "numbers" and (sketch := ReqSketch.from_bytes(partial.sketch)):
             partials[index] = partial._replace(sketch=sketch.to_bytes() if sketch.retained == sketch.n else sketch.n)

@@ -4,14 +4,14 @@ import uuid
 from collections.abc import Iterable
 
 from streamsketch._config import Pipeline
-from streamsketch._records.partials import Partial
+from streamsketch._records.partials import Bundle
 from streamsketch_agents._worker.charter import agree_on_charter
 from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.meta_log import MetaLog
 from streamsketch_agents._worker.partials import write_partials
 
 
-async def send_partials(pipeline: Pipeline, partials: Iterable[Partial]) -> None:
+async def send_partials(pipeline: Pipeline, partials: Iterable[Bundle]) -> None:
     """All of them or none. Like a worker, it first makes the topics and records the config's definition."""
     context = Context(pipeline)
     await agree_on_charter(context, MetaLog(context))

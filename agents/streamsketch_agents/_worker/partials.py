@@ -4,21 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain
 
-from streamsketch._records.keys import partition_of
-from streamsketch._records.partials import Partial, Progress, encode_partials, encode_progress
+from streamsketch._records.partials import Bundle, Progress, encode_partials, encode_progress
 from streamsketch_agents._kafka.writer import Record, Writer
 from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.tasks import together
 
 
 async def write_partials(
-    context: Context, writer: Writer, partials: Iterable[Partial], progress: Progress | None = None
+    context: Context, writer: Writer, partials: Iterable[Bundle], progress: Progress | None = None
 ) -> dict[int, int]:
     """`progress` goes to every partition, behind the partials that it covers. Returns where each now ends."""
     partitions = context.pipeline.kafka.partitions
-    routed: defaultdict[int, list[Partial]] = defaultdict(list)
-    for partial in partials:
-        routed[partition_of(partial.metric, partial.key, partitions)].append(partial)
+    routed: defaultdict[int, list[Bundle]] = defaultdict(list)
+    for bundle in partials:
+        for partition, part in bundle.by_partition(partitions).items():
+            routed[partition].append(part)
     last = [encode_progress(progress)] if progress else []
 
     async def send(partition: int) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from streamsketch._errors import StreamsketchError
 from streamsketch._query.standing import Changes, changed_results
 from streamsketch._records.results import Result, decode_result, encode_result
-from streamsketch._records.snapshots import Snapshot
+from streamsketch._records.snapshots import SnapshotBatch
 from streamsketch_agents._kafka.reader import read_through
 from streamsketch_agents._kafka.topics import group_name
 from streamsketch_agents._kafka.writer import Record, Writer
@@ -109,9 +109,9 @@ class Publisher:
             base = str(self._meta.charter.definition.windows.size)
             # An open rollup only repeats its base windows, but a complete one may be read in their place.
             self._changed |= {
-                (change.id.metric, change.id.start_ms, change.end_ms)
+                (change.sheet.metric, change.sheet.start_ms, change.sheet.end_ms)
                 for change in changes
-                if isinstance(change, Snapshot) and (change.id.window == base or change.complete)
+                if isinstance(change, SnapshotBatch) and (change.sheet.window == base or change.complete)
             }
         self._news.set()
 

@@ -8,17 +8,17 @@ snapshots over once committed, which saves reading them back.
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, contextmanager, suppress
 from typing import NoReturn
 
 from streamsketch._config import Definition
 from streamsketch._errors import FormatError, StreamsketchError
 from streamsketch._events.record_batches import Records
-from streamsketch._operators.cells import Cell
-from streamsketch._records.keys import partition_of
+from streamsketch._kernel.recipes import Recipes
+from streamsketch._kernel.routing import partitions_of
 from streamsketch._records.meta import WindowCheckpoint, window_key
-from streamsketch._records.snapshots import Snapshot, SnapshotId, decode_id, decode_snapshot
+from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, decode_id, decode_snapshot, in_batches
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._kafka.reader import Reader, read_through
 from streamsketch_agents._store.cache_file import CacheFile
@@ -30,11 +30,11 @@ from streamsketch_agents._worker.meta_log import MetaLog
 log = logging.getLogger(__name__)
 
 # Rows in one SQLite transaction, which blocks the event loop.
-_ROWS_AT_ONCE = 5000
+_ROWS_AT_ONCE = 20_000
 _CHECK_FILE_EVERY_S = 2
 
-Change = Snapshot | SnapshotId
-"""A snapshot, or the id of one to delete."""
+Change = SnapshotBatch | SnapshotId
+"""Snapshots, or the id of one to delete."""
 
 
 class Replica:
@@ -151,13 +151,15 @@ class Replica:
     async def _apply(self, store: StoreWriter, partition: int, changes: Sequence[Change], next_offset: int) -> None:
         """The position moves with the last rows. Before that, to repeat a row does no harm."""
         base_window = str(self._meta.charter.definition.windows.size)
-        for start in range(0, len(changes) or 1, _ROWS_AT_ONCE):
-            piece = changes[start : start + _ROWS_AT_ONCE]
+        pieces = _pieces(changes)
+        for piece in pieces:
             with store.transaction():
-                store.put(partition, [change for change in piece if isinstance(change, Snapshot)], base_window)
+                for batch in piece:
+                    if isinstance(batch, SnapshotBatch):
+                        store.put(partition, batch, base_window)
                 # An expired window never comes back, so its tombstone is its last record.
                 store.delete([change for change in piece if isinstance(change, SnapshotId)])
-                if start + _ROWS_AT_ONCE >= len(changes):
+                if piece is pieces[-1]:
                     store.advance(partition, next_offset)
             self._tell(piece)
             await asyncio.sleep(0)
@@ -165,22 +167,42 @@ class Replica:
             self._context.metrics.keys.labels(metric).set(count)
 
     def _decode(self, partition: int, records: Records) -> list[Change]:
-        changes: list[Change] = []
+        snapshots, deleted = [], []
+        recipes = {name: Recipes(metric) for name, metric in self._meta.charter.definition.metrics.items()}
         for offset, _, key, value, _ in records:
             with self._context.setting_aside(self._topic, partition, offset):
-                changes.append(decode_id(key or b"") if value is None else self._checked(value, partition))
-        self._context.metrics.snapshots_read.inc(len(changes))
-        return changes
+                if value is None:
+                    deleted.append(decode_id(key or b""))
+                else:
+                    snapshots.append(self._checked(decode_snapshot(value), partition, recipes))
+        self._context.metrics.snapshots_read.inc(len(snapshots) + len(deleted))
+        return [*in_batches(snapshots), *deleted]
 
-    def _checked(self, value: bytes, partition: int) -> Snapshot:
-        snapshot, charter = decode_snapshot(value), self._meta.charter
-        if partition_of(snapshot.id.metric, snapshot.id.key, charter.partitions) != partition:
+    def _checked(self, snapshot: Snapshot, partition: int, recipes: Mapping[str, Recipes]) -> Snapshot:
+        metric, key = snapshot.id[:2]
+        if partitions_of(metric, [key], self._meta.charter.partitions) != [partition]:
             raise FormatError("its key belongs to another partition")
         # A metric can be newer than the part of NAME.meta that we have read.
-        if metric := charter.definition.metrics.get(snapshot.id.metric):
-            Cell.resume(metric, snapshot)
+        if metric in recipes:
+            try:
+                recipes[metric].of(key).unite([snapshot.sketch])
+            except (ValueError, KeyError) as error:
+                raise FormatError(f"the snapshot of {metric}{key} is damaged: {error}") from error
         return snapshot
 
     def _tell(self, changes: Sequence[Change]) -> None:
         for watcher in self.watchers:
             watcher(changes)
+
+
+def _pieces(changes: Sequence[Change]) -> list[list[Change]]:
+    """One for each transaction, and at least one."""
+    pieces: list[list[Change]] = [[]]
+    rows = 0
+    for change in changes:
+        if rows >= _ROWS_AT_ONCE:
+            pieces.append([])
+            rows = 0
+        pieces[-1].append(change)
+        rows += len(change.keys) if isinstance(change, SnapshotBatch) else 1
+    return pieces

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from streamsketch._errors import FormatError, NewerFormatError
 from streamsketch._operators.windowing import Emission, Windowing
 from streamsketch._records.dead_letters import DeadLetter
-from streamsketch._records.keys import partition_of
 from streamsketch._records.meta import WindowCheckpoint, window_key
-from streamsketch._records.partials import Partial, Progress, decode_partials
-from streamsketch._records.snapshots import Snapshot, SnapshotId, encode_id, encode_snapshot
+from streamsketch._records.partials import Progress, decode_partials
+from streamsketch._records.snapshots import SnapshotBatch, encode_id, encode_snapshots
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.reader import Fetched, Reader
 from streamsketch_agents._kafka.writer import Record, Writer
@@ -18,7 +17,7 @@ from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.dead_letters import DeadLetterSender
 from streamsketch_agents._worker.meta_log import MetaLog
 from streamsketch_agents._worker.ownership import Share
-from streamsketch_agents._worker.replica import Replica
+from streamsketch_agents._worker.replica import Change, Replica
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +42,11 @@ class WindowStage:
         # Otherwise the replica may hear of the commit first, and read back what we are about to hand it.
         self.committing = replica.locks[reader.partition]
         self._checkpoint = meta.get(self.checkpoint_key, WindowCheckpoint) or WindowCheckpoint(position=0)
-        self._windowing = Windowing(self._charter.definition, reader.partition, self._store, self._checkpoint)
+        self._windowing = Windowing(
+            self._charter.definition, reader.partition, self._charter.partitions, self._store, self._checkpoint
+        )
         self._set_aside: list[DeadLetter] = []
-        self._emitted: list[Snapshot | SnapshotId] = []
+        self._emitted: list[Change] = []
         self._next_trim = (context.now_ms() + _TRIM_EVERY_MS, self._checkpoint.position)
 
     @classmethod
@@ -110,7 +111,7 @@ class WindowStage:
         self._letters.committed()
         for letter in self._set_aside:
             metrics.set_aside.labels(letter.topic).inc()
-        metrics.snapshots.inc(sum(isinstance(change, Snapshot) for change in self._emitted))
+        metrics.snapshots.inc(sum(len(change.keys) for change in self._emitted if isinstance(change, SnapshotBatch)))
         metrics.late.inc(windowing.late_events)
         metrics.expired.inc(windowing.expired_events)
         windowing.late_events = windowing.expired_events = 0
@@ -130,9 +131,7 @@ class WindowStage:
         if isinstance(content, Progress):
             self._windowing.observe(content, offset)
             return []
-        if not all(map(self._is_ours, content)):
-            return ["it holds a key of another partition"]
-        if any(partial.metric not in self._charter.definition.metrics for partial in content):
+        if any(bundle.metric not in self._charter.definition.metrics for bundle in content):
             # A metric is in the charter before its first partial is sent.
             await self._meta.catch_up()
         if self.is_outdated:
@@ -140,16 +139,14 @@ class WindowStage:
         with self._replica.guarding(self._store):
             return self._windowing.add(content, offset)
 
-    def _is_ours(self, partial: Partial) -> bool:
-        return partition_of(partial.metric, partial.key, self._charter.partitions) == self._reader.partition
-
     def _records(self, emission: Emission) -> Iterator[Record]:
         for snapshot_id in emission.expired:
             self._emitted.append(snapshot_id)
             yield Record(encode_id(snapshot_id), None)
-        for snapshot, cell in emission.snapshots:
-            self._emitted.append(snapshot)
-            yield Record(encode_id(snapshot.id), encode_snapshot(snapshot, cell.describe()))
+        for batch in emission.batches:
+            self._emitted.append(batch)
+            for key, value in encode_snapshots(batch, self._windowing.recipes[batch.sheet.metric]):
+                yield Record(key, value)
 
     async def _trim_partials(self) -> None:
         """Deletes the partials that were already in snapshots some minutes ago. Retention would keep them a week."""

@@ -5,7 +5,7 @@ import click
 
 if TYPE_CHECKING:
     from streamsketch._config import Pipeline
-    from streamsketch._records.partials import Partial
+    from streamsketch._records.partials import Bundle
 
 
 @click.command("import", short_help="Merge in sketches made elsewhere.")
@@ -59,11 +59,11 @@ def command(
 
         run_on_kafka(send_partials(pipeline, partials))
     what = "1 sketch" if len(partials) == 1 else f"{len(partials)} sketches"
-    where = f"{metric}{partials[0].key} in the window {written(destination.window)}"
+    where = f"{metric}{partials[0].keys[0]} in the window {written(destination.window)}"
     click.echo(f"merged {what} into {where}" if store else f"sent {what} to Kafka, for {where}", err=True)
 
 
-def _merge(pipeline: "Pipeline", partials: "list[Partial]", store: Path) -> None:
+def _merge(pipeline: "Pipeline", partials: "list[Bundle]", store: Path) -> None:
     from streamsketch._time import END_OF_TIME, START_OF_TIME
     from streamsketch_agents._embedded import Embedded
     from streamsketch_agents._store.database import read_header

@@ -1,0 +1,6 @@
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
+def partitions_of(metric: str, keys: list[str], partitions: int) -> list[int]: ...
+def split_column(column: list[_T], partitions: list[int], count: int) -> list[list[_T]]: ...

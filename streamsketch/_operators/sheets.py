@@ -1,0 +1,138 @@
+"""The sheets held in memory, in front of the store.
+
+Whatever was emitted must be stored before anything here is called again. Then a cell that is not in memory is in the
+store, whole, and only changed cells have to stay.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Protocol
+
+from streamsketch._errors import FormatError
+from streamsketch._kernel.recipes import Recipes
+from streamsketch._kernel.sheet import Sheet
+from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotId
+
+_SHEET_OVERHEAD_BYTES = 600
+
+
+class Stored(Protocol):
+    """The snapshots emitted so far."""
+
+    def get(self, snapshot_id: SnapshotId) -> Snapshot | None: ...
+    def find(self, sheet: SheetId, keys: list[str]) -> Iterable[tuple[str, int, int, int, bytes]]: ...
+    def last_end_ms(self, partition: int) -> int: ...
+    def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]: ...
+    def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]: ...
+    def incomplete(
+        self, partition: int, instant_ms: int, windows: Collection[str], limit: int
+    ) -> Mapping[SheetId, list[str]]: ...
+
+
+class Sheets:
+    def __init__(self, recipes: Mapping[str, Recipes], stored: Stored, partition: int) -> None:
+        self._recipes = recipes
+        self._stored = stored
+        self._partition = partition
+        self._held: dict[SheetId, Sheet] = {}
+        """The one emitted longest ago is first."""
+        self._whole: set[SheetId] = set()
+        """Those of which the store has no cell that is not also here."""
+        self._emitted_until_ms: dict[tuple[str, str], int] = {}
+        self.changed: dict[SheetId, Sheet] = {}
+        self.changed_count = 0
+        self.size_bytes = 0
+
+    def absent(self, sheet_id: SheetId, keys: list[str]) -> list[str]:
+        return self._held[sheet_id].absent(keys) if sheet_id in self._held else keys
+
+    def load(self, sheet_id: SheetId, keys: list[str]) -> None:
+        """Brings in those of these cells that the store has."""
+        sheet = self._open(sheet_id)
+        if sheet_id not in self._whole and (absent := sheet.absent(keys)):
+            bytes_before = sheet.size_bytes
+            try:
+                sheet.resume(self._stored.find(sheet_id, absent))
+            except ValueError as error:
+                raise FormatError(f"a stored snapshot of {sheet_id.metric} is damaged: {error}") from error
+            self.size_bytes += sheet.size_bytes - bytes_before
+
+    def merge(
+        self, sheet_id: SheetId, keys: list[str], events: list[int], sketches: list[bytes], offset: int
+    ) -> dict[str, str]:
+        """Returns why any partials were refused, by key."""
+        self.load(sheet_id, keys)
+        sheet = self._held[sheet_id]
+        bytes_before, changed_before = sheet.size_bytes, sheet.changed_count
+        refusals = sheet.merge(keys, events, sketches, offset)
+        self.size_bytes += sheet.size_bytes - bytes_before
+        self.changed_count += sheet.changed_count - changed_before
+        if sheet.changed_count:
+            self.changed[sheet_id] = sheet
+        return refusals
+
+    def pop_due(self, sheet_id: SheetId, now_ms: int) -> list[str]:
+        """The keys of a changed sheet that may be emitted by now, and then must be."""
+        keys = self.changed[sheet_id].pop_due(now_ms)
+        self.changed_count -= len(keys)
+        if not self.changed[sheet_id].changed_count:
+            del self.changed[sheet_id]
+        return keys
+
+    def emit(
+        self, sheet_id: SheetId, keys: list[str], complete: bool, *pace: int
+    ) -> tuple[list[int], list[int], list[int], list[bytes]]:
+        """As `Sheet.emit`. A complete window seldom changes again, so its cells leave memory."""
+        sheet = self._held[sheet_id] = self._held.pop(sheet_id)
+        bytes_before = sheet.size_bytes
+        columns = sheet.emit(keys, *pace)
+        self.note_emitted(sheet_id)
+        if complete:
+            sheet.forget(keys)
+            self._whole.discard(sheet_id)
+        self.size_bytes += sheet.size_bytes - bytes_before
+        if not sheet:
+            self._drop(sheet_id)
+        return columns
+
+    def note_emitted(self, sheet_id: SheetId) -> None:
+        self._emitted_until_ms[sheet_id[:2]] = max(sheet_id.end_ms, self._stored_until_ms(sheet_id))
+
+    def drop_ending_by(self, instant_ms: int) -> None:
+        for sheet_id in [each for each in self._held if each.end_ms <= instant_ms]:
+            self._drop(sheet_id)
+
+    def shrink_to(self, size_bytes: int) -> None:
+        """Forgets unchanged cells, those of the stalest sheets first."""
+        for sheet_id, sheet in list(self._held.items()) if self.size_bytes > size_bytes else ():
+            bytes_before = sheet.size_bytes
+            sheet.forget_unchanged()
+            self._whole.discard(sheet_id)
+            self.size_bytes += sheet.size_bytes - bytes_before
+            if not sheet:
+                self._drop(sheet_id)
+            if self.size_bytes <= size_bytes:
+                return
+
+    def _open(self, sheet_id: SheetId) -> Sheet:
+        if sheet_id not in self._held:
+            self._held[sheet_id] = Sheet(self._recipes[sheet_id.metric])
+            self.size_bytes += _SHEET_OVERHEAD_BYTES
+            if sheet_id.end_ms > self._stored_until_ms(sheet_id):
+                self._whole.add(sheet_id)
+        return self._held[sheet_id]
+
+    def _drop(self, sheet_id: SheetId) -> None:
+        sheet = self._held.pop(sheet_id)
+        self.size_bytes -= sheet.size_bytes + _SHEET_OVERHEAD_BYTES
+        self.changed_count -= sheet.changed_count
+        self.changed.pop(sheet_id, None)
+        self._whole.discard(sheet_id)
+
+    def _stored_until_ms(self, sheet_id: SheetId) -> int:
+        """The store has no window of this metric and size that ends later."""
+        return self._emitted_until_ms.get(sheet_id[:2], self._inherited_until_ms)
+
+    @cached_property
+    def _inherited_until_ms(self) -> int:
+        return self._stored.last_end_ms(self._partition)
