@@ -2,10 +2,6 @@
 
 from typing import NamedTuple
 
-from streamsketch._kernel.csv_events import split_rows
-
-__all__ = ["CELLS_HEADER", "Cell", "Dialect", "split_rows"]
-
 CELLS_HEADER = "streamsketch-cells"
 """A Kafka header that marks the strings of a JSON event as cells. Its value is their decimal mark, "." or ","."""
 

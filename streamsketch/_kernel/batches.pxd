@@ -36,7 +36,6 @@ cdef class Records:
     cdef readonly size_t size_bytes
     cdef int64_t fetch_offset
     cdef Py_ssize_t count
-    cdef bytearray data
     cdef bytearray inflated
     cdef size_t inflated_size
     cdef Batch *batches
@@ -44,6 +43,6 @@ cdef class Records:
 
     cdef Bytes records_of(self, const Batch *batch) noexcept nogil
     cdef tuple as_tuple(self, const Record *record)
-    cdef int _inflate(self, Batch *batch, object decompress, size_t max_batch_bytes) except -1
-    cdef Py_ssize_t _decompress(self, const Batch *batch, object decompress, size_t room) except -2
+    cdef int _inflate(self, Batch *batch, Bytes source, object decompress, size_t max_batch_bytes) except -1
+    cdef Py_ssize_t _decompress(self, const Batch *batch, Bytes source, object decompress, size_t room) except -2
     cdef bint _is_abort_marker(self, const Batch *batch) noexcept

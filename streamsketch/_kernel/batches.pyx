@@ -49,8 +49,7 @@ cdef class Records:
         cdef int64_t count
         cdef list upcoming = sorted([(first_offset, producer) for producer, first_offset in aborted], reverse=True)
         cdef set aborting = set()
-        self.data = padded_buffer(size)
-        memcpy(PyByteArray_AS_STRING(self.data), start, size)
+        cdef Bytes source
         self.fetch_offset = self.next_offset = fetch_offset
         self.batches = <Batch *>PyMem_Malloc((size // BATCH_HEADER_BYTES + 1) * sizeof(Batch))
         if self.batches == NULL:
@@ -58,18 +57,19 @@ cdef class Records:
         while size - at > BATCH_MAGIC_AT and batch_size(start + at) <= <int64_t>(size - at):
             batch = &self.batches[self.batch_count]
             read_checked_header(start + at, batch)
-            batch.records_at, batch.records_size = at + BATCH_HEADER_BYTES, batch.size - BATCH_HEADER_BYTES
+            source = Bytes(start + at + BATCH_HEADER_BYTES, batch.size - BATCH_HEADER_BYTES)
             at += batch.size
             while upcoming and upcoming[len(upcoming) - 1][0] < batch.next_offset:
                 aborting.add(upcoming.pop()[1])
             if batch.is_control:
-                if aborting and self._is_abort_marker(batch):
-                    aborting.discard(batch.producer_id)
+                if aborting and not batch.codec:
+                    self._inflate(batch, source, decompress, max_batch_bytes)
+                    if self._is_abort_marker(batch):
+                        aborting.discard(batch.producer_id)
             elif batch.count and batch.next_offset > fetch_offset and not (
                 aborting and batch.is_transactional and batch.producer_id in aborting
             ):
-                if batch.codec:
-                    self._inflate(batch, decompress, max_batch_bytes)
+                self._inflate(batch, source, decompress, max_batch_bytes)
                 count = count_records(self.records_of(batch), batch, fetch_offset)
                 if count < 0:
                     raise damaged(batch, "holds malformed records")
@@ -100,8 +100,7 @@ cdef class Records:
                     yield self.as_tuple(&record)
 
     cdef Bytes records_of(self, const Batch *batch) noexcept nogil:
-        cdef const char *start = bytes_of(<PyObject *>self.inflated if batch.codec else <PyObject *>self.data)
-        return Bytes(<const uint8_t *>start + batch.records_at, batch.records_size)
+        return Bytes(<const uint8_t *>bytes_of(<PyObject *>self.inflated) + batch.records_at, batch.records_size)
 
     cdef tuple as_tuple(self, const Record *record):
         cdef Bytes name, value, rest = record.headers
@@ -110,7 +109,10 @@ cdef class Records:
             headers.append((name.at[:name.size].decode("utf-8", "replace"), optional(value)))
         return record.offset, record.timestamp_ms, optional(record.key), optional(record.value), tuple(headers)
 
-    cdef int _inflate(self, Batch *batch, object decompress, size_t max_batch_bytes) except -1:
+    cdef int _inflate(self, Batch *batch, Bytes source, object decompress, size_t max_batch_bytes) except -1:
+        """Records that are not compressed are copied, which gives them their padding."""
+        if not batch.codec:
+            max_batch_bytes = max(max_batch_bytes, source.size)
         cdef size_t room, capacity
         cdef Py_ssize_t size
         if self.inflated is None:
@@ -118,7 +120,7 @@ cdef class Records:
         while True:
             capacity = len(self.inflated) - SCAN_PADDING
             room = min(capacity - self.inflated_size, max_batch_bytes)
-            size = self._decompress(batch, decompress, room)
+            size = self._decompress(batch, source, decompress, room)
             if size >= 0:
                 break
             if room == max_batch_bytes:
@@ -130,17 +132,21 @@ cdef class Records:
         self.inflated_size += size
         return 0
 
-    cdef Py_ssize_t _decompress(self, const Batch *batch, object decompress, size_t room) except -2:
+    cdef Py_ssize_t _decompress(self, const Batch *batch, Bytes source, object decompress, size_t room) except -2:
         """The size written after the bytes already decompressed, or -1 if `room` is too little."""
-        cdef const uint8_t *source = <const uint8_t *>PyByteArray_AS_STRING(self.data) + batch.records_at
         cdef uint8_t *target = <uint8_t *>PyByteArray_AS_STRING(self.inflated) + self.inflated_size
-        cdef Py_ssize_t size = lz4_frame(source, batch.records_size, target, room) if batch.codec == LZ4 else -1
+        if not batch.codec:
+            if source.size > room:
+                return -1
+            memcpy(target, source.at, source.size)
+            return source.size
+        cdef Py_ssize_t size = lz4_frame(source.at, source.size, target, room) if batch.codec == LZ4 else -1
         if size >= 0:
             return size
         try:
             written = decompress(
                 batch.codec,
-                memoryview(self.data)[batch.records_at:batch.records_at + batch.records_size],
+                memoryview(source.at[:source.size]),
                 memoryview(self.inflated)[self.inflated_size:self.inflated_size + room],
             )
         except FormatError as error:
@@ -150,10 +156,7 @@ cdef class Records:
     cdef bint _is_abort_marker(self, const Batch *batch) noexcept:
         """A marker's key is a version and a type, 16 bits each. Compaction can leave a control batch with none."""
         cdef Record record
-        cdef Bytes rest
-        if batch.codec:
-            return False
-        rest = self.records_of(batch)
+        cdef Bytes rest = self.records_of(batch)
         return take_record(&rest, batch, &record) and record.key.size >= 4 and record.key.at[2] == record.key.at[3] == 0
 
 

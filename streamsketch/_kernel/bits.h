@@ -10,6 +10,8 @@
 #error "streamsketch needs a little-endian processor"
 #endif
 
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+
 static inline uint16_t load_u16(const uint8_t *at) { uint16_t value; memcpy(&value, at, 2); return value; }
 static inline uint32_t load_u32(const uint8_t *at) { uint32_t value; memcpy(&value, at, 4); return value; }
 static inline uint64_t load_u64(const uint8_t *at) { uint64_t value; memcpy(&value, at, 8); return value; }

@@ -3,9 +3,7 @@ from collections.abc import Sequence
 from streamsketch._events.cells import Dialect
 from streamsketch._kernel.fold import Folder
 
-_Row = tuple[int, bytes, list[bytes] | None]
-
-def split_rows(block: bytes, dialect: Dialect) -> list[_Row]:
+def cells_by_row(block: bytes, dialect: Dialect) -> list[tuple[int, bytes, list[bytes] | None]]:
     """Each row's first line (from 0), its bytes, and its trimmed cells, or None if a quote in it never closes."""
 
 def fold_rows(
@@ -17,5 +15,5 @@ def fold_rows(
     max_event_bytes: int,
     line: int,
     now_ms: int,
-) -> list[_Row]:
-    """Returns the rows that are left to the full rules."""
+) -> list[tuple[int, bytes]]:
+    """Returns the line and bytes of each row that is left to the full rules."""

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from streamsketch._kernel.cpu cimport CpuLevel, cpu_level
-from streamsketch._kernel.fold cimport Folder
+from streamsketch._kernel.fold cimport Folder, Origin, end_row
 from streamsketch._kernel.scanning cimport VALUE_CELL, VALUE_COMMA_CELL, Value, ValueKind, padded_buffer, zeroed
 
 
@@ -39,26 +39,24 @@ cdef const uint8_t *begin_block(CsvScan *scan, list memory, bytes block, dialect
     return text
 
 
-cdef tuple described_row(CsvScan *scan, list memory, int64_t line, const uint8_t *row, const uint8_t *row_end):
-    if not scan.is_closed:
-        return line, row[:row_end - row], None
-    if scan.count > scan.capacity:
-        scan.capacity = 2 * scan.count
-        scan.cells = <Value *>zeroed(memory, scan.capacity * sizeof(Value))
-        scan_row(scan, row)
-    return line, row[:row_end - row], [scan.cells[index].at[:scan.cells[index].size] for index in range(scan.count)]
-
-
-def split_rows(bytes block not None, dialect):
+def cells_by_row(bytes block not None, dialect):
     cdef CsvScan scan
     cdef list memory = [], rows = []
     cdef const uint8_t *row = begin_block(&scan, memory, block, dialect)
     cdef const uint8_t *row_end
+    cdef uint8_t *scratch = scan.scratch
     cdef int64_t line = 0
     while row < scan.end:
+        scan.scratch = scratch
         row_end = scan_row(&scan, row)
-        if scan.count_to_last_filled or not scan.is_closed:
-            rows.append(described_row(&scan, memory, line, row, row_end))
+        if scan.is_closed and scan.count > scan.capacity:
+            scan.capacity = 2 * scan.count
+            scan.cells = <Value *>zeroed(memory, scan.capacity * sizeof(Value))
+            continue
+        if not scan.is_closed:
+            rows.append((line, row[:row_end - row], None))
+        elif scan.count_to_last_filled:
+            rows.append((line, row[:row_end - row], [scan.cells[index].at[:scan.cells[index].size] for index in range(scan.count)]))
         row, line = row_end + 1, line + scan.lines
     return rows
 
@@ -74,24 +72,23 @@ def fold_rows(
     cdef const uint8_t *row_end
     cdef size_t index, count = len(columns)
     cdef int32_t *pairs = <int32_t *>zeroed(memory, 2 * count * sizeof(int32_t))
-    cdef bint is_taken
+    cdef bint is_scanned
     for index in range(count):
         pairs[2 * index], pairs[2 * index + 1] = columns[index]
     scan.capacity, scan.cells = width, <Value *>zeroed(memory, width * sizeof(Value))
-    memset(folder.values, 0, folder.slot_count * sizeof(Value))
+    folder.drop_rows()
     with nogil:
         while row < scan.end:
             row_end = scan_row(&scan, row)
-            is_taken = scan.is_closed and not scan.count_to_last_filled
-            if (
-                scan.is_closed and scan.is_utf8 and 0 < scan.count_to_last_filled <= width <= scan.count
-                and <size_t>(row_end - row) <= max_event_bytes
-            ):
+            if scan.count_to_last_filled or not scan.is_closed:
+                is_scanned = (
+                    scan.is_closed and scan.is_utf8 and scan.count_to_last_filled <= width <= scan.count
+                    and <size_t>(row_end - row) <= max_event_bytes
+                )
                 for index in range(count):
                     folder.values[pairs[2 * index]] = scan.cells[pairs[2 * index + 1]]
-                is_taken = folder.fold(now_ms, line)
-            if not is_taken:
-                with gil:
-                    left.append(described_row(&scan, memory, line, row, row_end))
+                if end_row(folder, is_scanned, Origin(now_ms, line, row, row_end)):
+                    folder.fold_leaving(left)
             row, line = row_end + 1, line + scan.lines
+        folder.fold_leaving(left)
     return left

@@ -31,37 +31,38 @@ static inline const uint8_t *csv_find(CsvScan *scan, const uint8_t *at, uint8_t 
     }
 }
 
-/* Copies a quoted cell to `*out`, and returns the byte that ends it, or NULL if the quote never closes. */
-static const uint8_t *csv_unquote(CsvScan *scan, const uint8_t *at, uint8_t **out) {
+/* Copies a quoted cell to the scratch space, and returns the byte that ends it, or NULL if the quote never closes. */
+static const uint8_t *csv_unquote(CsvScan *scan, const uint8_t *at) {
     for (bool is_open = true;;) {
         const uint8_t *stop = csv_find(scan, at, is_open ? '"' : scan->delimiter);
-        memcpy(*out, at, stop - at);
-        *out += stop - at;
+        memcpy(scan->scratch, at, stop - at);
+        scan->scratch += stop - at;
         if (!is_open) return stop;
         at = stop + 1;
         if (*stop == '\n') {
             if (at == scan->end) scan->stays_open = true;
             if (scan->stays_open) return NULL;
             scan->lines++;
-            *(*out)++ = '\n';
-        } else if (*at == '"') *(*out)++ = *at++;
+            *scan->scratch++ = '\n';
+        } else if (*at == '"') *scan->scratch++ = *at++;
         else is_open = false;
     }
 }
 
 /* Returns the row's line feed. A row whose quote never closes is cut at its first, so that the rows after it count. */
 static inline const uint8_t *scan_row(CsvScan *scan, const uint8_t *row) {
-    uint8_t *out = scan->scratch;
+    uint8_t *scratch = scan->scratch;
     scan->count = scan->count_to_last_filled = 0;
     scan->lines = 1;
     scan->is_utf8 = scan->is_closed = true;
     for (const uint8_t *at = row;; at++) {
         while ((*at == ' ' || *at == '\t') && *at != scan->delimiter) at++;
-        const uint8_t *start = *at == '"' ? out : at, *stop;
+        const uint8_t *start = *at == '"' ? scan->scratch : at, *stop;
         if (*at != '"') stop = at = csv_find(scan, at, scan->delimiter);
-        else if ((at = csv_unquote(scan, at + 1, &out))) stop = out;
+        else if ((at = csv_unquote(scan, at + 1))) stop = scan->scratch;
         else {
             scan->is_closed = false;
+            scan->scratch = scratch;
             scan->lines = 1;
             return memchr(row, '\n', scan->end - row);
         }

@@ -55,34 +55,53 @@ static inline Value as_cell(const uint8_t *at, size_t size, ValueKind kind) {
     return (Value){at, size, kind};
 }
 
+#define ZERO_DIGITS 0x3030303030303030
+
+/* The top bit of each byte that is over 9. */
+static inline uint64_t over_nine(uint64_t word) {
+    return (((word & 0x7F7F7F7F7F7F7F7F) + 0x7676767676767676) | word) & 0x8080808080808080;
+}
+
 /* How many of a word's first bytes are digits. */
 static inline int leading_digits(uint64_t word) {
-    uint64_t offsets = word ^ 0x3030303030303030;
-    uint64_t others = (((offsets & 0x7F7F7F7F7F7F7F7F) + 0x7676767676767676) | offsets) & 0x8080808080808080;
+    uint64_t others = over_nine(word ^ ZERO_DIGITS);
     return others ? __builtin_ctzll(others) / 8 : 8;
 }
 
+/* The number whose decimal digits are a word's bytes. Neighbours are joined into pairs, then fours, then eights. */
+static inline uint32_t join_digits(uint64_t word) {
+    word = word * (1 + (10 << 8)) >> 8 & 0x00FF00FF00FF00FF;
+    word = word * (1 + (100 << 16)) >> 16 & 0x0000FFFF0000FFFF;
+    return word * (1 + (10000ull << 32)) >> 32;
+}
+
 /* Appends the run of digits at `at` to `number`, which wraps past 19 digits, and returns the run's end. */
-static inline __attribute__((always_inline)) const uint8_t *take_digits(const uint8_t *at, const uint8_t *end,
-                                                                        uint64_t *number) {
+static ALWAYS_INLINE const uint8_t *take_digits(const uint8_t *at, const uint8_t *end, uint64_t *number) {
     static const uint32_t scale[9] = {1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000};
     for (;;) {
         uint64_t word = load_u64(at);
         int count = leading_digits(word);
         if (count > end - at) count = end - at;
         if (!count) return at;
-        /* Neighbouring digits are joined into pairs, then fours, then eights. */
-        word = word << 8 * (8 - count) & 0x0F0F0F0F0F0F0F0F;
-        word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF;
-        word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
-        *number = *number * scale[count] + (uint32_t)(word * 10000 + (word >> 32));
+        *number = *number * scale[count] + join_digits((word ^ ZERO_DIGITS) << 8 * (8 - count));
         at += count;
         if (count < 8) return at;
     }
 }
 
-static inline bool read_key_text(const Value *value, Value *text) {
+/* A value that is 9 to 16 digits and nothing else, as most times are. */
+static inline bool read_long_digits(const Value *value, uint64_t *number) {
+    if (value->size < 9 || value->size > 16) return false;
+    uint64_t high = (load_u64(value->at) ^ ZERO_DIGITS) << 8 * (16 - value->size);
+    uint64_t low = load_u64(value->at + value->size - 8) ^ ZERO_DIGITS;
+    if (over_nine(high) | over_nine(low)) return false;
+    *number = join_digits(high) * 100000000ull + join_digits(low);
+    return true;
+}
+
+static ALWAYS_INLINE bool read_key_text(const Value *value, Value *text) {
     *text = *value;
+    if (__builtin_expect(value->kind == VALUE_STRING || is_cell(value), 1)) return true;
     if (value->kind <= VALUE_NULL) *text = (Value){(const uint8_t *)"\0\0\0\0\0\0\0", 0, VALUE_STRING};
     if (value->kind != VALUE_NUMBER) return value->kind <= VALUE_COMMA_CELL;
     bool has_fraction = false;
@@ -109,7 +128,7 @@ static inline bool is_choice(const Value *text, const Value *choices, size_t cou
     return false;
 }
 
-static inline bool read_id_text(const Value *value, Value *text) {
+static ALWAYS_INLINE bool read_id_text(const Value *value, Value *text) {
     if (!is_cell(value)) return value->kind != VALUE_BOOLEAN && read_key_text(value, text);
     *text = *value;
     uint64_t ignored = 0;
@@ -130,10 +149,22 @@ static inline bool read_id_int64(const Value *value, int64_t *id) {
     return true;
 }
 
+static const double POWERS_OF_TEN[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                                       1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
+/* Up to 8 bytes of digits, perhaps with a decimal mark after the first. No branch depends on where the mark is. */
+static inline bool read_short_decimal(const uint8_t *at, size_t size, uint8_t mark, double *number) {
+    if (size - 1 >= 8 || !is_digit(*at)) return false;
+    uint64_t word = (load_u64(at) ^ ZERO_DIGITS) << 8 * (8 - size);
+    uint64_t others = over_nine(word), at_mark = others >> 7, before_mark = at_mark - (at_mark != 0);
+    if ((others & (others - 1)) || (word & at_mark * 255) != at_mark * (mark ^ '0')) return false;
+    word = (word & before_mark) << 8 | (word & ~(before_mark | at_mark * 255));
+    *number = join_digits(word) / POWERS_OF_TEN[7 - __builtin_ctzll(others | 1ull << 63) / 8];
+    return true;
+}
+
 /* A finite number, rounded to a double and then to a float. */
 static inline bool read_float(const Value *value, float *result) {
-    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                                    1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     double number;
     if (value->kind == VALUE_DOUBLE) {
         memcpy(&number, value->at, 8);
@@ -144,10 +175,15 @@ static inline bool read_float(const Value *value, float *result) {
     if (!is_written(value)) return false;
     uint64_t digits = 0, exponent = 0;
     const uint8_t *end = value->at + value->size, *first = value->at + (*value->at == '-');
+    uint8_t mark = value->kind == VALUE_COMMA_CELL ? ',' : '.';
+    if (__builtin_expect(read_short_decimal(first, end - first, mark, &number), 1)) {
+        *result = (float)(first == value->at ? number : -number);
+        return true;
+    }
     const uint8_t *at = take_digits(first, end, &digits);
     ptrdiff_t count = at - first, power = 0;
     if (!count) return false;
-    if (at < end && *at == (value->kind == VALUE_COMMA_CELL ? ',' : '.')) {
+    if (at < end && *at == mark) {
         const uint8_t *fraction = ++at;
         if (!digits && count < 19)
             for (count = 0; at < end && *at == '0'; at++) count--;
@@ -162,7 +198,7 @@ static inline bool read_float(const Value *value, float *result) {
         power += *sign == '-' ? -(ptrdiff_t)exponent : (ptrdiff_t)exponent;
     }
     if (at != end || count > 19 || power < -22 || power > 18) return false;
-    number = power < 0 ? digits / powers[-power] : digits * powers[power];
+    number = power < 0 ? digits / POWERS_OF_TEN[-power] : digits * POWERS_OF_TEN[power];
     if (digits >> 53) {
         /* This double may be off in its last bits, which matters only when it lies midway between two floats. */
         uint64_t bits;

@@ -10,6 +10,9 @@
 
 #include "field_values.h"
 
+/* About as many groups as stay in the processor's cache. */
+enum { CACHED_GROUPS = 1024 };
+
 typedef struct {
     uint8_t *items;
     uint32_t size_bytes, capacity_bytes;
@@ -69,19 +72,19 @@ static bool group_table_resize(GroupTable *table, size_t capacity) {
     return true;
 }
 
-static Group *group_create(GroupTable *table, const GroupName *name, uint64_t hash) {
-    size_t size = sizeof(Group) + name->cell_count * sizeof(Cell) + 8;
-    for (size_t index = 0; index < name->part_count; index++) size += 4 + name->parts[index].size;
+static Group *group_create(GroupTable *table, GroupName name, uint64_t hash) {
+    size_t size = sizeof(Group) + name.cell_count * sizeof(Cell) + 8;
+    for (size_t index = 0; index < name.part_count; index++) size += 4 + name.parts[index].size;
     /* A second probe is a mispredicted branch, so the table is kept sparse while it is small. */
     size_t entries_per_group = table->mask < 16384 ? 16 : 2;
     if (entries_per_group * table->count > table->mask && !group_table_resize(table, 2 * (table->mask + 1))) return NULL;
     Group *group = malloc(size);
     if (!group) return NULL;
-    *group = (Group){name->start_ms, name->grouping, name->cell_count};
-    for (Cell *cell = group->cells; cell < group->cells + name->cell_count; cell++)
+    *group = (Group){name.start_ms, name.grouping, name.cell_count};
+    for (Cell *cell = group->cells; cell < group->cells + name.cell_count; cell++)
         *cell = (Cell){(uint8_t *)cell->first_items, 0, sizeof cell->first_items, .hash_limit = UINT64_MAX};
     uint8_t *key = group_key(group);
-    for (const Value *part = name->parts; part < name->parts + name->part_count; key += 4 + part++->size) {
+    for (const Value *part = name.parts; part < name.parts + name.part_count; key += 4 + part++->size) {
         store_u32(key, part->size);
         memcpy(key + 4, part->at, part->size);
     }
@@ -106,10 +109,14 @@ static inline bool cell_grow(GroupTable *table, Cell *cell, size_t capacity_byte
     return true;
 }
 
+static inline void group_prefetch(const Group *group) {
+    for (int line = 0; line < 3; line++) __builtin_prefetch((const void *)((uintptr_t)group + 64 * line));
+}
+
 /* Groups lie all over memory, so a walk through the entries asks for those ahead of it. */
 static inline Group *group_at(const GroupTable *table, size_t index) {
-    const char *ahead = (const char *)table->entries[(index + 16) & table->mask].group;
-    for (int line = 0; ahead && line < 3; line++) __builtin_prefetch(ahead + 64 * line);
+    const Group *ahead = table->entries[(index + 16) & table->mask].group;
+    if (ahead) group_prefetch(ahead);
     return table->entries[index].group;
 }
 
@@ -124,15 +131,41 @@ static inline void group_table_clear(GroupTable *table) {
 }
 
 /* Finds or makes a group. NULL means that memory ran out. */
-static inline Group *group_named(GroupTable *table, const GroupName *name) {
-    uint64_t hash = group_hash(table->seed, name);
+static ALWAYS_INLINE Group *group_named(GroupTable *table, GroupName name, uint64_t hash) {
     for (size_t index = hash;; index++) {
         GroupEntry entry = table->entries[index & table->mask];
+        if (__builtin_expect(entry.hash == hash && entry.group && group_is_named(entry.group, &name), 1)) return entry.group;
         if (!entry.group) return group_create(table, name, hash);
-        __builtin_prefetch((const char *)entry.group + 64);
-        __builtin_prefetch((const char *)entry.group + 128);
-        if (entry.hash == hash && group_is_named(entry.group, name)) return entry.group;
     }
+}
+
+static inline GroupName nth_name(GroupName first, const int64_t *starts_ms, size_t row) {
+    first.start_ms = starts_ms[row];
+    first.parts += row * first.part_count;
+    return first;
+}
+
+static ALWAYS_INLINE bool groups_in_turn(GroupTable *table, GroupName first, const int64_t *starts_ms,
+                                         const uint8_t *is_wanted, size_t count, Group **groups) {
+    uint64_t hashes[count + 1];
+    for (size_t row = 0; row < count; row++) {
+        GroupName name = nth_name(first, starts_ms, row);
+        hashes[row] = is_wanted[row] ? group_hash(table->seed, &name) : 0;
+        __builtin_prefetch(&table->entries[hashes[row] & table->mask]);
+    }
+    if (table->count > CACHED_GROUPS)
+        for (size_t row = 0; row < count; row++) group_prefetch(table->entries[hashes[row] & table->mask].group);
+    for (size_t row = 0; row < count; row++)
+        if (is_wanted[row] && !(groups[row] = group_named(table, nth_name(first, starts_ms, row), hashes[row]))) return false;
+    return true;
+}
+
+/* The groups of several rows, whose key parts follow those of `first`. False means that memory ran out. */
+static inline bool groups_named(GroupTable *table, GroupName first, const int64_t *starts_ms, const uint8_t *is_wanted,
+                                size_t count, Group **groups) {
+    /* The same call, so that the usual key of one part is compiled without loops over parts. */
+    if (first.part_count == 1) return groups_in_turn(table, first, starts_ms, is_wanted, count, groups);
+    return groups_in_turn(table, first, starts_ms, is_wanted, count, groups);
 }
 
 #endif

@@ -35,7 +35,6 @@ cdef extern from "group_table.h" nogil:
     void group_table_clear(GroupTable *table)
     bint cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes)
     Group *group_at(const GroupTable *table, size_t index)
-    Group *group_named(GroupTable *table, const GroupName *name)
 
 
 cdef class Groups:

@@ -25,6 +25,7 @@ typedef struct {
     size_t edge_mask;
     const uint8_t *has_edges; /* by slot */
     Value *values;            /* by slot */
+    size_t slot_count;
     ValueKind string_kind;
     const uint8_t *end;
     uint8_t *scratch; /* for unescaped strings; as large as the text */
@@ -130,20 +131,18 @@ static inline const uint8_t *scan_string(JsonScan *scan, const uint8_t *quote, V
 }
 
 /* Passes one or more digits. */
-static inline const uint8_t *scan_digits(const uint8_t *at) {
-    int count = leading_digits(load_u64(at));
-    if (!count) return NULL;
-    while (count == 8) count = leading_digits(load_u64(at += 8));
-    return at + count;
+static ALWAYS_INLINE const uint8_t *scan_digits(CpuLevel level, const uint8_t *at) {
+    const uint8_t *end = find_non_digit(level, at);
+    return end == at ? NULL : end;
 }
 
-static inline const uint8_t *scan_number(JsonScan *scan, const uint8_t *start) {
-    const uint8_t *first = start + (*start == '-'), *at = scan_digits(first);
+static ALWAYS_INLINE const uint8_t *scan_number(JsonScan *scan, CpuLevel level, const uint8_t *start) {
+    const uint8_t *first = start + (*start == '-'), *at = scan_digits(level, first);
     if (!at || (*first == '0' && at - first > 1)) return NULL;
-    if (*at == '.' && !(at = scan_digits(at + 1))) return NULL;
+    if (*at == '.' && !(at = scan_digits(level, at + 1))) return NULL;
     if (__builtin_expect((*at | 32) == 'e', 0)) {
         const uint8_t *exponent = at + 1 + (at[1] == '+' || at[1] == '-');
-        if (!(at = scan_digits(exponent))) return NULL;
+        if (!(at = scan_digits(level, exponent))) return NULL;
         if (at - exponent > 2) scan->in_doubt = true;
     }
     if (at - start > 200) scan->in_doubt = true;
@@ -154,8 +153,7 @@ static const uint8_t *scan_object(JsonScan *scan, const uint8_t *at, int32_t slo
 static const uint8_t *scan_array(JsonScan *scan, const uint8_t *at, int depth);
 
 /* Reads any value at `depth` levels inside the event, into `value` if there is one. `slot` is where its members hang. */
-static inline __attribute__((always_inline)) const uint8_t *scan_value(JsonScan *scan, const uint8_t *start, Value *value,
-                                                                       int32_t slot, int depth) {
+static ALWAYS_INLINE const uint8_t *scan_value(JsonScan *scan, const uint8_t *start, Value *value, int32_t slot, int depth) {
     const uint8_t *at;
     ValueKind kind;
     if (*start == '"') {
@@ -163,7 +161,7 @@ static inline __attribute__((always_inline)) const uint8_t *scan_value(JsonScan 
         if (at && value && scan->string_kind != VALUE_STRING) *value = as_cell(value->at, value->size, scan->string_kind);
         return at;
     }
-    if (*start <= '9') at = scan_number(scan, start), kind = VALUE_NUMBER;
+    if (*start <= '9') at = scan_number(scan, scan->level, start), kind = VALUE_NUMBER;
     else if (*start == '{') at = scan_object(scan, start, slot, depth + 1), kind = VALUE_OTHER;
     else if (*start == '[') {
         at = scan_array(scan, start, depth + 1), kind = VALUE_LIST;

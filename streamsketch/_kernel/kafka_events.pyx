@@ -10,11 +10,12 @@ from libc.string cimport memchr, memcmp, memcpy
 
 from streamsketch._kernel.avro cimport AVRO_SLOT_BYTES, AvroProgram, AvroStep, scan_avro_datum
 from streamsketch._kernel.batches cimport Batch, Bytes, Record, Records, read_big_i32, take_header, take_record
-from streamsketch._kernel.cpu cimport cpu_level
-from streamsketch._kernel.json_events cimport JsonReader, begin_event, scan_event
+from streamsketch._kernel.columns cimport MOST_ROWS
+from streamsketch._kernel.fold cimport Origin, clear_row
+from streamsketch._kernel.json_events cimport JsonReader, end_event
 from streamsketch._kernel.scanning cimport (
     NO_SLOT, VALUE_CELL, VALUE_COMMA_CELL, VALUE_MISSING, VALUE_NULL, VALUE_STRING, JsonScan, Value, is_utf8,
-    kept_text, scan_object, scan_value, skip_space, zeroed,
+    kept_text, scan_event, scan_object, scan_value, skip_space, zeroed,
 )
 
 
@@ -74,6 +75,7 @@ cdef class RecordReader:
     cdef int32_t key_slot
     cdef Records records
     cdef Record record
+    cdef Record row_records[MOST_ROWS]
     cdef tuple described
     cdef bint is_replayed
 
@@ -94,8 +96,9 @@ cdef class RecordReader:
         cdef const Batch *batch
         cdef Bytes rest
         cdef size_t index
-        self.records, self.left, self.json.scan.level = records, [], cpu_level()
-        self.json.reserve_scratch(3 * min(records.size_bytes, self.json.max_event_bytes) + AVRO_SLOT_BYTES * self.json.folder.slot_count)
+        self.records, self.left = records, []
+        # Room for a value's strings, and then for its key and the key's strings.
+        self.json.begin(3 * min(records.size_bytes, self.json.max_event_bytes) + AVRO_SLOT_BYTES * self.json.scan.slot_count)
         try:
             with nogil:
                 for index in range(records.batch_count):
@@ -103,16 +106,17 @@ cdef class RecordReader:
                     rest = records.records_of(batch)
                     while take_record(&rest, batch, &self.record):
                         if self.record.offset >= records.fetch_offset:
-                            self.fold_record()
+                            self.scan_record()
+                self.fold()
             return self.left
         finally:
             self.records = self.left = self.described = None
 
-    cdef inline int fold_record(self) except -1 nogil:
+    cdef inline int scan_record(self) except -1 nogil:
         cdef Bytes value = self.record.value
         cdef const Schema *schema
         if not value.size or value.size > self.json.max_event_bytes:
-            return self.leave(NULL, NULL)
+            return self.add_event(False, NULL, NULL)
         self.json.scan.string_kind, self.is_replayed = VALUE_STRING, False
         if self.record.header_count:
             self.read_our_headers()
@@ -120,66 +124,78 @@ cdef class RecordReader:
             schema = self.schema(<uint32_t>read_big_i32(value.at + 1))
             value = Bytes(value.at + FRAME_BYTES, value.size - FRAME_BYTES)
             if not schema.is_json:
-                return 0 if schema.steps != NULL and self.fold_avro(value, schema.steps) else self.leave(NULL, NULL)
+                return self.add_event(schema.steps != NULL and self.scan_avro(value, schema.steps), NULL, NULL)
         if value.size >= 3 and value.at[0] == 0xEF and value.at[1] == 0xBB and value.at[2] == 0xBF:
             value = Bytes(value.at + 3, value.size - 3)
         # The header count follows the value. Unless there are many headers, it is the control character that scans need.
         cdef uint8_t *end = <uint8_t *>value.at + value.size
         cdef uint8_t following = end[0]
         if following < b" ":
-            return self.fold_json(skip_space(value.at, end), end)
+            return self.scan_json(skip_space(value.at, end), end)
         end[0] = 0
         try:
-            return self.fold_json(skip_space(value.at, end), end)
+            return self.scan_json(skip_space(value.at, end), end)
         finally:
             end[0] = following
 
-    cdef inline int fold_json(self, const uint8_t *start, const uint8_t *end) except -1 nogil:
-        cdef const uint8_t *at = scan_event(self.json, start, end)
+    cdef inline int scan_json(self, const uint8_t *start, const uint8_t *end) except -1 nogil:
+        cdef uint8_t *scratch = self.json.scan.scratch
+        cdef const uint8_t *at = scan_event(&self.json.scan, &self.json.shape, start, end)
         cdef size_t count
-        if at != NULL and skip_space(at, end) == end:
-            return 0 if self.fold_event() else self.leave(NULL, NULL)
+        if at == end or (at != NULL and skip_space(at, end) == end):
+            return self.add_event(True, NULL, NULL)
+        clear_row(self.json.folder)
+        self.json.scan.scratch = scratch
         if start[0] == b"[" and skip_space(start + 1, end)[0] == b"{":
             count = count_items(&self.json.scan, start)
             if count:
-                return self.fold_array(start, end) if count <= MOST_EVENTS else self.leave(NULL, NULL)
-        return self.fold_lines(start, end) if is_json_lines(start, end) else self.leave(NULL, NULL)
+                return self.scan_array(start, end) if count <= MOST_EVENTS else self.add_event(False, NULL, NULL)
+        return self.scan_lines(start, end) if is_json_lines(start, end) else self.add_event(False, NULL, NULL)
 
-    cdef int fold_array(self, const uint8_t *at, const uint8_t *end) except -1 nogil:
+    cdef int scan_array(self, const uint8_t *at, const uint8_t *end) except -1 nogil:
         cdef const uint8_t *start
         while at[0] != b"]":
             start = skip_space(at + 1, end)
-            at = scan_event(self.json, start, end)
+            at = scan_event(&self.json.scan, &self.json.shape, start, end)
             if at == NULL:
                 at = scan_value(&self.json.scan, start, NULL, NO_SLOT, 0)
-                self.leave(start, at)
-            elif not self.fold_event():
-                self.leave(start, at)
+                self.add_event(False, start, at)
+            else:
+                self.add_event(True, start, at)
             at = skip_space(at, end)
         return 0
 
-    cdef int fold_lines(self, const uint8_t *line, const uint8_t *end) except -1 nogil:
+    cdef int scan_lines(self, const uint8_t *line, const uint8_t *end) except -1 nogil:
         cdef const uint8_t *at
         cdef const uint8_t *line_end
         while line < end:
             line_end = end_of_line(line, end)
             at = skip_space(line, line_end)
             if at != line_end:
-                at = scan_event(self.json, at, line_end)
-                if at == NULL or skip_space(at, line_end) != line_end or not self.fold_event():
-                    self.leave(line, line_end)
+                at = scan_event(&self.json.scan, &self.json.shape, at, line_end)
+                self.add_event(at != NULL and skip_space(at, line_end) == line_end, line, line_end)
             line = line_end + 1
         return 0
 
-    cdef inline int fold_avro(self, Bytes datum, const AvroStep *steps) except -1 nogil:
-        begin_event(self.json, NULL)
-        self.json.scan.scratch += AVRO_SLOT_BYTES * self.json.folder.slot_count
-        return scan_avro_datum(datum, steps, self.json.scan.values, self.json.scratch) and self.fold_event()
+    cdef inline bint scan_avro(self, Bytes datum, const AvroStep *steps) noexcept nogil:
+        cdef JsonScan *scan = &self.json.scan
+        cdef uint8_t *scratch = scan.scratch
+        scan.scratch, scan.in_doubt = scratch + AVRO_SLOT_BYTES * scan.slot_count, False
+        return scan_avro_datum(datum, steps, scan.values, scratch)
 
-    cdef inline int fold_event(self) except -1 nogil:
-        if self.json.scan.in_doubt or self.is_replayed or (self.record_slot_count and not self.pick_record_fields()):
-            return False
-        return self.json.folder.fold(self.record.timestamp_ms, self.record.offset)
+    cdef inline int add_event(self, bint is_scanned, const uint8_t *start, const uint8_t *end) except -1 nogil:
+        """The event is these bytes of the record's value, or with NULL the whole."""
+        if is_scanned:
+            is_scanned = not (self.json.scan.in_doubt or self.is_replayed) and (not self.record_slot_count or self.pick_record_fields())
+        self.row_records[self.json.folder.row_count] = self.record
+        return self.fold() if end_event(self.json, is_scanned, Origin(self.record.timestamp_ms, self.record.offset, start, end)) else 0
+
+    cdef int fold(self) except -1 nogil:
+        cdef size_t row
+        for row in range(<size_t>self.json.folder.fold()):
+            if not self.json.folder.is_taken[row]:
+                self.leave(&self.row_records[row], &self.json.folder.origins[row])
+        return 0
 
     cdef void read_our_headers(self) noexcept nogil:
         cdef Bytes name, value, rest = self.record.headers
@@ -213,6 +229,7 @@ cdef class RecordReader:
         cdef JsonScan scan = self.json.scan
         copy[key.size] = 0
         scan.string_kind, scan.end, scan.scratch = VALUE_STRING, copy + key.size, copy + key.size + 1
+        self.json.scan.scratch += 2 * key.size + 1
         return copy[0] == b"{" and scan_object(&scan, copy, self.key_slot, 1) == scan.end and not scan.in_doubt
 
     cdef inline const Schema *schema(self, int64_t id) except NULL nogil:
@@ -231,11 +248,10 @@ cdef class RecordReader:
             schema.steps = (<AvroProgram>layout).steps
         return 0
 
-    cdef int leave(self, const uint8_t *start, const uint8_t *end) except -1 with gil:
-        """Leaves an event to the full rules: these bytes of the record's value, or with NULL the whole."""
-        if self.described is None or self.described[0] != self.record.offset:
-            self.described = self.records.as_tuple(&self.record)
-        self.left.append((self.described, None if start == NULL else start[:end - start]))
+    cdef int leave(self, const Record *record, const Origin *origin) except -1 with gil:
+        if self.described is None or self.described[0] != record.offset:
+            self.described = self.records.as_tuple(record)
+        self.left.append((self.described, None if origin.start == NULL else origin.start[:origin.end - origin.start]))
         return 0
 
 

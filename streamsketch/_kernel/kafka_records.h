@@ -5,6 +5,8 @@
  *           43 producer id i64 | 51 producer epoch i16 | 53 base sequence i32 | 57 count i32 | 61 records
  *   record: length | attributes i8 | timestamp delta | offset delta | key length, key | value length, value
  *           header count | headers, each a name length, name, value length, value
+ *
+ * Records are followed by padding, so a few varints are read before their end is checked.
  */
 #ifndef STREAMSKETCH_KAFKA_RECORDS_H
 #define STREAMSKETCH_KAFKA_RECORDS_H
@@ -21,7 +23,7 @@ typedef struct {
     int32_t count;
     int codec;
     bool stamped_by_broker, is_transactional, is_control;
-    /* Where its records are: in the fetch, or if it has a codec in the buffer of decompressed bytes. */
+    /* Where its records are in the buffer of decompressed bytes. */
     size_t records_at, records_size;
 } Batch;
 
@@ -53,52 +55,56 @@ static inline void read_batch_header(const uint8_t *at, Batch *batch) {
     batch->count = read_big_i32(at + 57);
 }
 
-/* Each `take_` function consumes the front of `rest`, and returns false if that is cut short or malformed. */
-static inline __attribute__((always_inline)) bool take_varint(Bytes *rest, int64_t *value) {
-    uint64_t zigzag = 0;
-    if (__builtin_expect(rest->size >= 2 && (rest->at[0] < 128 || rest->at[1] < 128), 1)) {
-        size_t size = 1;
-        zigzag = rest->at[0];
-        if (zigzag >= 128) zigzag = (zigzag & 127) | rest->at[size++] << 7;
-        rest->at += size;
-        rest->size -= size;
-        *value = (int64_t)(zigzag >> 1 ^ -(zigzag & 1));
-        return true;
-    }
-    for (int shift = 0; shift < 70 && rest->size; shift += 7) {
-        uint8_t byte = *rest->at++;
-        rest->size--;
-        zigzag |= (uint64_t)(byte & 127) << shift;
-        if (byte < 128) {
-            *value = (int64_t)(zigzag >> 1 ^ -(zigzag & 1));
-            return true;
+/* Returns false for one of over ten bytes. */
+static ALWAYS_INLINE bool read_varint(const uint8_t **at, int64_t *value) {
+    uint64_t zigzag = *(*at)++;
+    if (zigzag >= 128) {
+        uint64_t byte = *(*at)++;
+        zigzag += (byte << 7) - 128;
+        for (int shift = 14; __builtin_expect(byte >= 128, 0); shift += 7) {
+            if (shift > 63) return false;
+            byte = *(*at)++;
+            zigzag += (byte - 1) << shift;
         }
     }
-    return false;
-}
-
-static inline __attribute__((always_inline)) bool take_bytes(Bytes *rest, Bytes *bytes) {
-    int64_t size;
-    if (!take_varint(rest, &size) || size < -1 || size > (int64_t)rest->size) return false;
-    *bytes = size < 0 ? (Bytes){NULL, 0} : (Bytes){rest->at, (size_t)size};
-    rest->at += bytes->size;
-    rest->size -= bytes->size;
+    *value = (int64_t)(zigzag >> 1 ^ -(zigzag & 1));
     return true;
 }
 
-static inline bool take_header(Bytes *rest, Bytes *name, Bytes *value) {
-    return take_bytes(rest, name) && name->at && take_bytes(rest, value);
+static ALWAYS_INLINE bool read_bytes(const uint8_t **at, const uint8_t *end, Bytes *bytes) {
+    int64_t size;
+    if (!read_varint(at, &size) || size < -1 || size > end - *at) return false;
+    *bytes = size < 0 ? (Bytes){NULL, 0} : (Bytes){*at, (size_t)size};
+    *at += bytes->size;
+    return true;
 }
 
-static inline __attribute__((always_inline)) bool take_record(Bytes *rest, const Batch *batch, Record *record) {
-    Bytes body;
-    int64_t time_delta, offset_delta;
-    if (!take_bytes(rest, &body) || !body.size) return false;
-    body.at++, body.size--;
-    if (!take_varint(&body, &time_delta) || !take_varint(&body, &offset_delta) || !take_bytes(&body, &record->key) ||
-        !take_bytes(&body, &record->value) || !take_varint(&body, &record->header_count))
+/* Each `take_` function consumes the front of `rest`, and returns false if that is cut short or malformed. */
+static ALWAYS_INLINE bool take_to(Bytes *rest, const uint8_t *at) {
+    if ((size_t)(at - rest->at) > rest->size) return false;
+    *rest = (Bytes){at, rest->size - (at - rest->at)};
+    return true;
+}
+
+static ALWAYS_INLINE bool take_varint(Bytes *rest, int64_t *value) {
+    const uint8_t *at = rest->at;
+    return read_varint(&at, value) && take_to(rest, at);
+}
+
+static inline bool take_header(Bytes *rest, Bytes *name, Bytes *value) {
+    const uint8_t *at = rest->at, *end = at + rest->size;
+    return rest->size && read_bytes(&at, end, name) && name->at && read_bytes(&at, end, value) && take_to(rest, at);
+}
+
+static ALWAYS_INLINE bool take_record(Bytes *rest, const Batch *batch, Record *record) {
+    int64_t size, time_delta, offset_delta;
+    if (!rest->size || !take_varint(rest, &size) || (uint64_t)size > rest->size) return false;
+    const uint8_t *at = rest->at + 1, *end = rest->at + size;
+    *rest = (Bytes){end, rest->size - size};
+    if (!read_varint(&at, &time_delta) || !read_varint(&at, &offset_delta) || !read_bytes(&at, end, &record->key) ||
+        !read_bytes(&at, end, &record->value) || !read_varint(&at, &record->header_count) || at > end)
         return false;
-    record->headers = body;
+    record->headers = (Bytes){at, end - at};
     record->offset = (int64_t)((uint64_t)batch->base_offset + offset_delta);
     record->timestamp_ms = (int64_t)((uint64_t)batch->timestamp_ms + (batch->stamped_by_broker ? 0 : time_delta));
     return true;

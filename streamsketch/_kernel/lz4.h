@@ -5,13 +5,14 @@
  *   block:    size u32, its top bit set if the bytes are stored as they are | sequences | checksum u32, if flagged
  *   sequence: token (literal count << 4 | match length - 4) | more count | literals | distance u16 | more length
  *
- * The last sequence of a block ends after its literals. Copies move 16 bytes at a time, so both buffers are padded.
+ * The last sequence of a block ends after its literals. Copies move 16 bytes at a time, so the output is padded.
  */
 #ifndef STREAMSKETCH_LZ4_H
 #define STREAMSKETCH_LZ4_H
 
 #include "bits.h"
 
+enum { LZ4_USUAL_MATCH = 256 };
 enum { LZ4_BLOCK_CHECKSUMS = 16, LZ4_CONTENT_SIZE = 8, LZ4_CONTENT_CHECKSUM = 4 };
 
 /* A count of 15 goes on in the following bytes, to the first that is not 255. */
@@ -34,22 +35,22 @@ static inline void lz4_copy(uint8_t *out, const uint8_t *from, size_t size) {
 static inline uint8_t *lz4_block(const uint8_t *at, const uint8_t *end, const uint8_t *first, uint8_t *out, const uint8_t *out_end) {
     while (at < end) {
         size_t token = *at++, literals = token >> 4, length = token & 15;
-        if (literals < 15 && length < 15 && end - at >= 16 && out_end - out >= 32) {
-            /* The usual short sequence, far from both ends, needs one check. */
-            size_t distance = load_u16(at + literals);
-            if (distance >= 16 && distance <= (size_t)(out + literals - first)) {
+        if (__builtin_expect(literals < 15 && end - at > 16 && out_end - out >= 16 + LZ4_USUAL_MATCH, 1)) {
+            /* The usual sequence, far from both ends. Whether its length has a second byte is hard to predict, so that is no branch. */
+            size_t distance = load_u16(at + literals), is_long = length == 15;
+            size_t match = 4 + length + (at[literals + 2] & -is_long);
+            if (__builtin_expect(match <= LZ4_USUAL_MATCH && distance >= 16 && distance <= (size_t)(out + literals - first), 1)) {
                 memcpy(out, at, 16);
-                at += literals + 2, out += literals;
-                memcpy(out, out - distance, 16);
-                memcpy(out + 16, out - distance + 16, 2);
-                out += length + 4;
+                at += literals + 2 + is_long, out += literals;
+                lz4_copy(out, out - distance, match);
+                out += match;
                 continue;
             }
         }
         if (literals == 15) literals = lz4_long_count(&at, end);
         if (literals > (size_t)(end - at) || literals > (size_t)(out_end - out)) return NULL;
-        memcpy(out, at, 16);
-        if (literals > 16) lz4_copy(out, at, literals);
+        if (end - at - literals >= 32) lz4_copy(out, at, literals);
+        else memcpy(out, at, literals);
         at += literals, out += literals;
         if (end - at < 2) return at == end ? out : NULL;
         size_t distance = load_u16(at);

@@ -60,18 +60,25 @@ cdef extern from "json_scan.h" nogil:
         size_t edge_mask
         const uint8_t *has_edges
         Value *values
+        size_t slot_count
         ValueKind string_kind
         const uint8_t *end
         uint8_t *scratch
         bint in_doubt
         Name *names
 
-    void begin_names(JsonScan *scan)
     bint is_utf8(const uint8_t *at, size_t size)
     size_t edge_hash(int32_t from_slot, uint64_t head, size_t size)
     const uint8_t *skip_space(const uint8_t *at, const uint8_t *end)
     const uint8_t *scan_value(JsonScan *scan, const uint8_t *at, Value *value, int32_t slot, int depth)
     const uint8_t *scan_object(JsonScan *scan, const uint8_t *at, int32_t slot, int depth)
+
+
+cdef extern from "json_shape.h" nogil:
+    ctypedef struct Shape:
+        pass
+
+    const uint8_t *scan_event(JsonScan *scan, Shape *shape, const uint8_t *start, const uint8_t *end)
 
 
 cdef inline bytearray padded_buffer(size_t size):

@@ -29,17 +29,32 @@ TARGET_AVX2 static const uint8_t *find_special_avx2(const uint8_t *at, uint8_t o
 }
 #endif
 
-static inline const uint8_t *find_special(CpuLevel level, const uint8_t *at, uint8_t one, uint8_t other) {
+static ALWAYS_INLINE const uint8_t *find_special(CpuLevel level, const uint8_t *at, uint8_t one, uint8_t other) {
 #if CPU_X86
     if (__builtin_expect(level >= CPU_AVX2, 1)) {
         /* Most texts end within 16 bytes, and these instructions, unlike AVX2's, can be inlined anywhere. */
         __m128i bytes = _mm_loadu_si128((const __m128i *)at);
         __m128i named = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(one)) | _mm_cmpeq_epi8(bytes, _mm_set1_epi8(other));
         uint32_t found = _mm_movemask_epi8(named | bytes | _mm_sub_epi8(bytes, _mm_set1_epi8(' ')));
-        return found ? at + __builtin_ctz(found) : find_special_avx2(at + 16, one, other);
+        return __builtin_expect(found != 0, 1) ? at + __builtin_ctz(found) : find_special_avx2(at + 16, one, other);
     }
 #endif
     return find_special_portable(at, one, other);
+}
+
+static ALWAYS_INLINE const uint8_t *find_non_digit(CpuLevel level, const uint8_t *at) {
+#if CPU_X86
+    for (; __builtin_expect(level >= CPU_AVX2, 1); at += 16) {
+        /* Only digits stay under 128. */
+        __m128i offsets = _mm_sub_epi8(_mm_loadu_si128((const __m128i *)at), _mm_set1_epi8('0'));
+        uint32_t found = _mm_movemask_epi8(_mm_adds_epu8(offsets, _mm_set1_epi8(128 - 10)));
+        if (__builtin_expect(found != 0, 1)) return at + __builtin_ctz(found);
+    }
+#endif
+    for (;; at += 8) {
+        int count = leading_digits(load_u64(at));
+        if (count < 8) return at + count;
+    }
 }
 
 /* The length of the UTF-8 sequence that begins with the non-ASCII byte at `at`, or 0 if it is not valid. */

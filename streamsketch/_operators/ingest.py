@@ -23,7 +23,7 @@ from streamsketch._events.tally import Tally
 from streamsketch._events.times import TimeRules
 from streamsketch._kernel.batches import Records
 from streamsketch._kernel.clocks import Calendar
-from streamsketch._kernel.csv_events import fold_rows
+from streamsketch._kernel.csv_events import cells_by_row, fold_rows
 from streamsketch._kernel.fold import Folder
 from streamsketch._kernel.groups import Groups
 from streamsketch._kernel.json_events import JsonReader
@@ -111,8 +111,8 @@ class Ingest:
             names.pop()
         columns = [(self._plan.slots[path], names.index(path)) for path in self.fields if path in names]
         left = fold_rows(self._folder, block, dialect, columns, len(names), MAX_EVENT_BYTES, first_line, now_ms)
-        for number, row, cells in left:
-            read = partial(_row_event, row, cells, names, dialect, now_ms)
+        for number, row in left:
+            read = partial(_row_event, row, names, dialect, now_ms)
             self._add_event(read, _FILE_PARTITION, (number, now_ms, None, row, ()))
         self._ledger.book_kernel(self._folder, _FILE_PARTITION)
         if len(columns) < len(self.fields):
@@ -159,8 +159,9 @@ def _line_event(line: bytes, now_ms: int) -> Event:
     return Event(parse_json(line), now_ms)
 
 
-def _row_event(row: bytes, cells: list[bytes] | None, names: list[str], dialect: Dialect, now_ms: int) -> Event:
+def _row_event(row: bytes, names: list[str], dialect: Dialect, now_ms: int) -> Event:
     check_size(row)
+    [(_, _, cells)] = cells_by_row(row, dialect)
     if cells is None:
         raise Refusal("unclosed_quote", 'a cell opens with " and never closes')
     decode_text(row)

@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from streamsketch._events.cells import Dialect, split_rows
+from streamsketch._events.cells import Dialect
+from streamsketch._kernel.csv_events import cells_by_row
 from tests.support import twins
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.schemas import avro_value
@@ -119,7 +120,7 @@ def test_rows_split_as_the_csv_module_wrote_them_and_agree(dialect, cpu_level): 
             [time_text(rng), text(rng), text(rng), rng.choice([number(rng), text(rng)]), text(rng)] for _ in range(12)
         ]
         block = twins.csv_block(rows, dialect)
-        assert [cells for _, _, cells in split_rows(block, dialect)] == [
+        assert [cells for _, _, cells in cells_by_row(block, dialect)] == [
             [cell.strip(" \t").encode() for cell in row] for row in rows
         ]
         twins.check_rows(config, damaged(rng, block), dialect)

@@ -1,7 +1,8 @@
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch._events.cells import Dialect, split_rows
+from streamsketch._events.cells import Dialect
+from streamsketch._kernel.csv_events import cells_by_row
 from streamsketch._operators.ingest import Ingest
 from tests.support.events import NOW_MS, by_key, from_lines, numbers_in, pipeline, reasons, req, sketch_of, theta
 from tests.support.partials import drain
@@ -161,7 +162,7 @@ def test_bad_rows_are_rejected_with_their_lines_and_blank_ones_are_no_events():
 
 
 def test_rows_are_split_with_their_lines():
-    assert split_rows(b'a\t\t"b\tc"\n\nd', Dialect("\t")) == [
+    assert cells_by_row(b'a\t\t"b\tc"\n\nd', Dialect("\t")) == [
         (0, b'a\t\t"b\tc"', [b"a", b"", b"b\tc"]),
         (2, b"d", [b"d"]),
     ]

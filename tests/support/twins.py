@@ -7,9 +7,10 @@ from unittest import mock
 import orjson
 
 from streamsketch import ReqSketch
-from streamsketch._events.cells import CELLS_HEADER, split_rows
+from streamsketch._events.cells import CELLS_HEADER
 from streamsketch._events.kafka_values import METRICS_HEADER
 from streamsketch._events.record_batches import unpack_fetch
+from streamsketch._kernel.csv_events import cells_by_row
 from streamsketch._operators.ingest import Ingest
 from tests.support.batches import batch
 from tests.support.events import NOW_MS, pipeline, req, theta
@@ -110,7 +111,7 @@ def check_lines(config, block):
 
 def check_rows(config, block, dialect):
     """Against the same rows as JSON cells, which is how they travel through Kafka."""
-    rows = [(row, cells) for _, row, cells in split_rows(block, dialect)]
+    rows = [(row, cells) for _, row, cells in cells_by_row(block, dialect)]
     whole = [
         (row, cells) for row, cells in rows if cells and len(cells) >= len(COLUMNS) and not any(cells[len(COLUMNS) :])
     ]

@@ -11,10 +11,11 @@ from aiokafka.codec import lz4_encode
 
 from streamsketch._config import Pipeline
 from streamsketch._errors import FormatError, UsageError
-from streamsketch._events.cells import CELLS_HEADER, Dialect, split_rows
+from streamsketch._events.cells import CELLS_HEADER, Dialect
 from streamsketch._formats.blocks import Block
 from streamsketch._formats.layouts import Layout, Table
 from streamsketch._formats.needs import Needs
+from streamsketch._kernel.csv_events import cells_by_row
 from streamsketch._operators.ingest import Ingest
 from streamsketch_agents._files.console import Console
 from streamsketch_agents._files.counting import feed
@@ -121,7 +122,7 @@ def _values(layout: Layout, block: Block) -> list[bytes]:
     data = layout.rewrite(block.data)
     if not (table := layout.table):
         return [line for line in data.split(b"\n") if line.strip(b" \t")]
-    rows = split_rows(data, Dialect(table.delimiter, table.decimal_comma))
+    rows = cells_by_row(data, Dialect(table.delimiter, table.decimal_comma))
     return [_as_object(table, cells) or row for _, row, cells in rows]
 
 

@@ -1,0 +1,72 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+from streamsketch._kernel.clocks cimport Window
+from streamsketch._kernel.groups cimport Group
+from streamsketch._kernel.hashing cimport HashKind
+from streamsketch._kernel.scanning cimport Value
+
+
+cdef enum:
+    # Enough to spread the cost of each step, and few enough to stay in the first-level cache.
+    MOST_ROWS = 64
+    EXAMPLES = 3
+
+cdef enum Verdict:
+    FILTERED
+    NO_VALUE
+    COUNTED
+    UNSURE
+
+cdef enum ItemKind:
+    TEXT_ID
+    INTEGER_ID
+    NUMBER
+
+# Each of these holds a part of the plan, and then what each row in hand gave for it.
+cdef struct Clock:
+    int32_t slot
+    Window window
+    int64_t instants_ms[MOST_ROWS]
+    int64_t starts_ms[MOST_ROWS]
+
+cdef struct Item:
+    int32_t slot
+    ItemKind kind
+    HashKind hash_kind
+    uint64_t seed
+    uint8_t verdicts[MOST_ROWS]
+    uint64_t hashes[MOST_ROWS]
+    float numbers[MOST_ROWS]
+
+cdef struct Grouping:
+    Clock *clock
+    size_t index, cell_count, part_count
+    int32_t *slots
+    Value *parts
+    uint8_t is_needed[MOST_ROWS]
+    uint8_t has_group[MOST_ROWS]
+    Group *groups[MOST_ROWS]
+
+cdef struct Condition:
+    int32_t slot
+    size_t choice_count
+    Value *choices
+
+cdef struct Metric:
+    Item *item
+    Grouping *grouping
+    size_t cell, condition_count
+    Condition *conditions
+    uint8_t verdicts[MOST_ROWS]
+    int64_t counts[3]
+    int64_t first_positions[2][EXAMPLES]
+
+
+cdef class Columns:
+    cdef list memory
+    cdef size_t slot_count, clock_count, item_count, grouping_count, metric_count, unfound_count
+    cdef Clock *clocks
+    cdef Item *items
+    cdef Grouping *groupings
+    cdef Metric *metrics
+    cdef int32_t *unfound_slots
