@@ -58,4 +58,4 @@ cdef extern from "theta_sets.h" nogil:
 
 
 cdef extern from "theta_union.h" nogil:
-    SetsStatus sample_union(Sample *inputs, size_t input_count, size_t k, Sample *result)
+    SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, Sample *result)

@@ -60,10 +60,10 @@ cdef inline bytes unite_images(list images, size_t k, Hashing hashing):
         inputs[at] = sample_of(<bytes>images[at])
         total += inputs[at].count
     if total < LARGE_BATCH:
-        status = sample_union(inputs, count, k, &united)
+        status = sample_union(cpu_level(), inputs, count, k, &united)
     else:
         with nogil:
-            status = sample_union(inputs, count, k, &united)
+            status = sample_union(cpu_level(), inputs, count, k, &united)
     try:
         if status == SETS_NO_MEMORY:
             raise MemoryError

@@ -3,6 +3,7 @@ import pytest
 
 from streamsketch import ThetaSketch
 from streamsketch._kernel.theta import union_bytes
+from tests.support.cpu import cpu_level  # noqa: F401
 
 THETA_MAX = 2**63 - 1
 SPREADS = {
@@ -14,7 +15,7 @@ SPREADS = {
 
 
 @pytest.mark.parametrize("spread", SPREADS)
-def test_a_budgeted_union_is_the_smallest_distinct_hashes_however_they_are_spread(spread):
+def test_a_budgeted_union_is_the_smallest_distinct_hashes_however_they_are_spread(spread, cpu_level):  # noqa: F811
     rng = np.random.default_rng(1)
     for _ in range(40):
         pool = np.unique(SPREADS[spread](rng, int(10 ** rng.uniform(0, 4.3))))
@@ -23,3 +24,15 @@ def test_a_budgeted_union_is_the_smallest_distinct_hashes_however_they_are_sprea
         united = union_bytes([ThetaSketch._from_hashes(part, THETA_MAX).to_bytes() for part in parts], budget)
         assert united._hashes.tolist() == expected[:budget]
         assert united._theta_int == (expected[budget] if len(expected) > budget else THETA_MAX)
+
+
+@pytest.mark.parametrize("damage", ["repeated", "swapped", "zero"])
+def test_hashes_out_of_order_are_refused_in_any_lane(damage, cpu_level):  # noqa: F811
+    hashes = np.arange(1, 40, dtype=np.uint64) << np.uint64(57)
+    preamble = ThetaSketch._from_hashes(hashes, THETA_MAX).to_bytes()[:16]
+    for at in range(1, len(hashes)):
+        damaged = hashes.copy()
+        pairs = {"repeated": [hashes[at]] * 2, "swapped": [hashes[at], hashes[at - 1]], "zero": [0, hashes[at]]}
+        damaged[at - 1 : at + 1] = pairs[damage]
+        with pytest.raises(ValueError, match="in order"):
+            union_bytes([preamble + damaged.tobytes()])
