@@ -8,9 +8,6 @@ from streamsketch._query.source import Series, Source, Stretch
 from streamsketch._query.times import Range
 from streamsketch._time import Grid, Span
 
-_PREAMBLE_BYTES = 24
-_HASH_BYTES = 8
-
 
 class Covering:
     def __init__(self, source: Source, kept_from_ms: int) -> None:
@@ -55,8 +52,16 @@ class Covering:
     def _fits(self, series: Series, stretches: list[Stretch]) -> bool:
         room = self._budget
         for stretch in stretches:
-            for size_bytes in self._source.sketch_sizes(series, stretch):
-                room -= max(1, (size_bytes - _PREAMBLE_BYTES) // _HASH_BYTES)
-                if room < 0:
-                    return False
+            room -= self._hashes(series, stretch, room)
+            if room < 0:
+                return False
         return True
+
+    def _hashes(self, series: Series, stretch: Stretch, room: int) -> int:
+        """It stops counting soon after passing `room`, which takes the fewest windows when each is full."""
+        most_windows = room // self._source.definition.metrics[series.metric].largest_k + 1
+        while True:
+            hashes, windows = self._source.hashes(series, stretch, most_windows)
+            if hashes > room or windows < most_windows:
+                return hashes
+            most_windows = 2 * windows * room // hashes

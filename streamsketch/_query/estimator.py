@@ -12,7 +12,7 @@ B. A stage's bounds are those of B times the share h / m.
 
 import operator
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -57,16 +57,7 @@ class Estimator(NamedTuple):
             clauses = plan(expression, empty, nested)
         if not clauses:
             return SetSize(Interval(0.0, 0.0, 0.0), True, ThetaSketch(), ())
-
-        def sketch_of(part: SetExpression) -> ThetaSketch:
-            if isinstance(part, Selector):
-                return read(part)
-            self.check_deadline()
-            parts = [sketch_of(inner) for inner in part.parts]
-            if part.operator == "|":
-                return union(parts)
-            return reduce(operator.and_ if part.operator == "&" else operator.sub, parts)
-
+        sketch_of = partial(self._sketch, read)
         supersets = [sketch_of(joined("|", clause.inside)) for clause in clauses if not clause.outside]
         supersets.sort(key=lambda sketch: (-sketch.theta, sketch.retained))
         stages = self._stages(supersets, [sketch_of(subtracted(clause)) for clause in clauses if clause.outside])
@@ -95,6 +86,15 @@ class Estimator(NamedTuple):
             choices.append(quotient(part.size, whole.size, at_extremes=part.sample.retained < FEW_SAMPLES))
         best = min(choices, key=lambda interval: interval.upper - interval.lower, default=None)
         return Share(best and best.within(0.0, 1.0), False, hits, sparser.theta)
+
+    def _sketch(self, read: Callable[[Selector], ThetaSketch], expression: SetExpression) -> ThetaSketch:
+        if isinstance(expression, Selector):
+            return read(expression)
+        self.check_deadline()
+        parts = [self._sketch(read, part) for part in expression.parts]
+        if expression.operator == "|":
+            return union(parts)
+        return reduce(operator.and_ if expression.operator == "&" else operator.sub, parts)
 
     def _stages(self, supersets: list[ThetaSketch], removed: list[ThetaSketch]) -> list[ThetaSketch]:
         """Ever smaller sets at ever lower thetas, from the densest superset to the answer."""

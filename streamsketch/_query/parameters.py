@@ -19,7 +19,7 @@ class Parameters:
         for name, value in pairs:
             if name not in self._values:
                 raise UsageError(f"unknown parameter {name[:40]!r}; {suggestion(name, self._values, 'parameters')}")
-            if any("\ud800" <= character <= "\udfff" for character in value):
+            if not value.isascii() and any("\ud800" <= character <= "\udfff" for character in value):
                 raise UsageError(f"{name}: is not valid Unicode text")
             if value.strip():
                 self._values[name].append(value)

@@ -64,7 +64,7 @@ class Reader:
 
     def has_windows(self, selector: Selector, row: Range, group: Group) -> bool:
         stretch = self._covering.base_windows(self.timeline.range_of(selector, row))
-        return any(self.source.sketch_sizes(self._series_of(selector, group), stretch))
+        return self.source.has_windows(self._series_of(selector, group), stretch)
 
     def theta(self, selector: Selector, row: Range, group: Group) -> Operand:
         span = self.timeline.range_of(selector, row)

@@ -49,8 +49,10 @@ class Source(Protocol):
 
     def sketches(self, series: Series, stretch: Stretch) -> Iterator[bytes]: ...
 
-    def sketch_sizes(self, series: Series, stretch: Stretch) -> Iterator[int]:
-        """In bytes, without reading the sketches."""
+    def has_windows(self, series: Series, stretch: Stretch) -> bool: ...
+
+    def hashes(self, series: Series, stretch: Stretch, most_windows: int) -> tuple[int, int]:
+        """The hashes in the first windows, by their sizes and at least one each, and how many windows those were."""
 
     def events(self, series: Series, stretch: Stretch) -> int:
         """How many went into these windows."""

@@ -1,7 +1,6 @@
 """Works out the range of each row, and the range that each operand reads for it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,6 +11,8 @@ from streamsketch._query.source import Source
 from streamsketch._query.syntax import ExpressionError, Period, Selector
 from streamsketch._query.times import Range, is_relative, parse_period, parse_time
 from streamsketch._time import EARLIEST_MS, Grid, Span, format_instant
+
+_MOVES_REMEMBERED = 4096
 
 
 class Steps:
@@ -58,7 +59,7 @@ class Timeline:
         self._source = source
         self._notices = notices
         self._periods: dict[Period, Range] = {}
-        self._moved_back = lru_cache(1024)(self._move_back)
+        self._moved: dict[tuple[Selector, Range], Range] = {}
         self.base = source.definition.windows.grid
         expired_ms = source.definition.windows.expired_through_ms(source.now_ms)
         self.kept_from_ms = self.base.floor(max(expired_ms, EARLIEST_MS))
@@ -96,7 +97,13 @@ class Timeline:
     def range_of(self, selector: Selector, row: Range) -> Range:
         """In whole stored windows."""
         span = self._period(selector.period) if selector.period else row
-        return self._moved_back(selector, span) if selector.offsets else span
+        if not selector.offsets:
+            return span
+        if (selector, span) not in self._moved:
+            if len(self._moved) == _MOVES_REMEMBERED:
+                self._moved.clear()
+            self._moved[selector, span] = self._move_back(selector, span)
+        return self._moved[selector, span]
 
     def _move_back(self, selector: Selector, span: Range) -> Range:
         for offset in selector.offsets:

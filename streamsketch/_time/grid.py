@@ -23,9 +23,15 @@ class Grid:
         self.span = span
         self.zone = zone
         self._whole_days = span.nominal_ms % DAY_MS == 0
+        # A zone has an offset apart from any date only if its clocks never change.
+        offset = zone.utcoffset(None)
+        self._fixed_offset_ms = None if offset is None else offset // MILLISECOND
 
     def window(self, instant_ms: int) -> tuple[int, int]:
         """The start and end of the window that holds an instant."""
+        if (offset_ms := self._fixed_offset_ms) is not None:
+            wall_start = self._floor_wall(instant_ms + offset_ms)
+            return wall_start - offset_ms, self._move_wall(wall_start, 1) - offset_ms
         wall_start = self._floor_wall(self._wall(instant_ms))
         wall_end = self._move_wall(wall_start, 1)
         edges = self._edges(wall_start) + self._edges(wall_end) + self._edges_of_change(instant_ms)

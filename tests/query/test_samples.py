@@ -1,5 +1,6 @@
 """Which windows a query reads, how many hashes it keeps, and what it says of them."""
 
+import gc
 import random
 import sqlite3
 from contextlib import closing
@@ -8,6 +9,7 @@ import pytest
 
 from streamsketch._query import reader
 from streamsketch._query.answering import answer_query
+from streamsketch._query.reader import Operand
 from streamsketch._time import format_instant
 from streamsketch_agents._store.reading import reading
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, latency, users
@@ -141,3 +143,28 @@ def test_the_work_of_a_query_does_not_grow_with_the_stores_other_keys(tmp_path):
         return len(steps)
 
     assert sql_steps(300) == sql_steps(30)
+
+
+def test_a_count_of_many_keys_is_the_same_whether_it_scans_or_seeks(tmp_path):
+    entries = [users(MARCH + hour * HOUR_MS, range(hour + 1), f"/{page}") for page in range(100) for hour in range(20)]
+    store = fill(tmp_path / "many.db", [*entries, latency(MARCH, [1.0]), latency(MARCH + HOUR_MS, [1.0, 2.0])])
+    for expression, hours, events, scans in [("users", 19, 19_000, 1), ("users", 1, 100, 0), ("latency", 20, 3, 0)]:
+        statements = []
+        with reading(store) as source:
+            source.connection.set_trace_callback(statements.append)
+            answer = answer_query(source, [("expr", f"count({expression})"), ("to", str(MARCH + hours * HOUR_MS))])
+        assert answer["rows"][0]["n"] == events
+        assert sum("NOT INDEXED" in statement for statement in statements) == scans
+
+
+def test_a_query_frees_its_sketches_without_the_garbage_collector(lopsided):
+    def live_sketches():
+        return sum(type(each) is Operand for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        ask(lopsided, "(users | users offset 1h) & buyers")
+        assert live_sketches() == 0
+    finally:
+        gc.enable()

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +30,13 @@ def read_header(connection: sqlite3.Connection) -> Header:
     definition, kafka_identity, watermark_ms, rollups = connection.execute(
         "SELECT definition, kafka_identity, watermark_ms, rollups FROM pipeline"
     ).fetchone()
-    return Header(Definition.model_validate_json(definition), kafka_identity, watermark_ms, orjson.loads(rollups))
+    return Header(_read_definition(definition), kafka_identity, watermark_ms, orjson.loads(rollups))
+
+
+@lru_cache(maxsize=8)
+def _read_definition(text: str) -> Definition:
+    """Every query needs it, and it seldom changes."""
+    return Definition.model_validate_json(text)
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
@@ -38,7 +45,7 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
         raise StreamsketchError(f"{path}: there is no store here; `streamsketch ingest` makes one")
     with explaining_errors(path):
         connection = sqlite3.connect(
-            f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=_LOCK_WAIT_S, isolation_level=None
+            f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=_LOCK_WAIT_S, isolation_level=None
         )
         with _closing_on_error(connection):
             if _is_blank(connection):

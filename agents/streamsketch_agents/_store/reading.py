@@ -3,9 +3,11 @@
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
 from streamsketch._query.source import Series, Stretch
@@ -14,10 +16,15 @@ from streamsketch_agents._clock import now_ms
 from streamsketch_agents._store.database import explaining_errors, open_for_reading, read_header
 
 _STEPS_BETWEEN_CHECKS = 200_000
-# CROSS JOIN fixes the order of the loops: one seek in the index for each series, however many others there are.
-_OF_NUMBERS = "FROM json_each(?) AS wanted CROSS JOIN snapshots WHERE series_id = wanted.value"
-_OF_METRIC = "FROM series CROSS JOIN snapshots WHERE metric = ? AND series_id = series.id"
+_ROWS_SCANNED_PER_SEEK = 10
 _IN_STRETCH = "window_size = ? AND start_ms >= ? AND start_ms < ?"
+_OF_NUMBER = f"FROM snapshots WHERE series_id = ? AND {_IN_STRETCH}"
+# CROSS JOIN fixes the order of the loops: one seek in the index for each series, however many others there are.
+_OF_NUMBERS = f"FROM json_each(?) AS wanted CROSS JOIN snapshots WHERE series_id = wanted.value AND {_IN_STRETCH}"
+_OF_METRIC = f"FROM series CROSS JOIN snapshots WHERE metric = ? AND series_id = series.id AND {_IN_STRETCH}"
+_SCANNED = f"FROM snapshots NOT INDEXED WHERE substr(?, series_id + 1, 1) = x'01' AND {_IN_STRETCH}"
+# Three words of preamble, then a word for each hash.
+_HASHES = "max(1, length(sketch) / 8 - 3)"
 
 
 class StoreSource:
@@ -47,7 +54,7 @@ class StoreSource:
         return self.connection.execute("SELECT id, key FROM series WHERE metric = ? ORDER BY key", (metric,))
 
     def count_series(self, metric: str) -> int:
-        return int(self.connection.execute("SELECT count(*) FROM series WHERE metric = ?", (metric,)).fetchone()[0])
+        return int(self._value("SELECT count(*) FROM series WHERE metric = ?", metric))
 
     def series_with(self, metric: str, field: str, values: Sequence[str]) -> Iterator[tuple[int, str]]:
         # One statement a value, because SQLite's JSON functions cut text at a NUL.
@@ -59,19 +66,62 @@ class StoreSource:
             )
 
     def sketches(self, series: Series, stretch: Stretch) -> Iterator[bytes]:
-        return (sketch for (sketch,) in self._select("sketch", series, stretch))
+        return self._select("sketch", series, stretch)
 
-    def sketch_sizes(self, series: Series, stretch: Stretch) -> Iterator[int]:
-        return (size_bytes for (size_bytes,) in self._select("length(sketch)", series, stretch))
+    def has_windows(self, series: Series, stretch: Stretch) -> bool:
+        return next(self._select("1", series, stretch), None) is not None
+
+    def hashes(self, series: Series, stretch: Stretch, most_windows: int) -> tuple[int, int]:
+        rows, parameters = _rows(series, stretch)
+        found: tuple[int, int] = self.connection.execute(
+            f"SELECT coalesce(sum(hashes), 0), count(*) FROM (SELECT {_HASHES} AS hashes {rows} LIMIT ?)",
+            (*parameters, most_windows),
+        ).fetchone()
+        return found
 
     def events(self, series: Series, stretch: Stretch) -> int:
-        total: int = next(self._select("coalesce(sum(events), 0)", series, stretch))[0]
-        return total
+        rows, parameters = _rows(series, stretch)
+        if series.numbers is None and self._is_quicker_to_scan(series.metric, stretch):
+            rows, parameters = _SCANNED, (self._marks(series.metric), *stretch)
+        return int(self._value(f"SELECT coalesce(sum(events), 0) {rows}", *parameters))
+
+    def _is_quicker_to_scan(self, metric: str, stretch: Stretch) -> bool:
+        """Whether one pass over the whole table beats a seek for each of the metric's rows."""
+        start_ms, end_ms = self.extents[metric]
+        time_share = (min(end_ms, stretch.to_ms) - max(start_ms, stretch.from_ms)) / (end_ms - start_ms)
+        if time_share * _ROWS_SCANNED_PER_SEEK < 1:
+            return False
+        rows = int(self._value("SELECT coalesce(max(rowid), 0) FROM snapshots"))
+        key_share = self.count_series(metric) / self._last_series()
+        seeks = rows * key_share * time_share / (1 + len(self.rollups))
+        return seeks > rows / _ROWS_SCANNED_PER_SEEK + int(self._value("PRAGMA page_count"))
+
+    def _marks(self, metric: str) -> bytes:
+        """A byte for each series, which is 1 for the metric's own. Joining the tables would take thrice as long."""
+        marks = np.zeros(self._last_series() + 1, np.uint8)
+        numbers = self._value("SELECT group_concat(id) FROM series WHERE metric = ?", metric)
+        marks[np.fromstring(numbers, np.int64, sep=",")] = 1
+        return marks.tobytes()
+
+    def _last_series(self) -> int:
+        return int(self._value("SELECT coalesce(max(id), 1) FROM series"))
+
+    def _value(self, query: str, *parameters: object) -> Any:
+        return self.connection.execute(query, parameters).fetchone()[0]
 
     def _select(self, column: str, series: Series, stretch: Stretch) -> Iterator[Any]:
-        metric, numbers = series
-        rows, wanted = (_OF_METRIC, metric) if numbers is None else (_OF_NUMBERS, orjson.dumps(numbers).decode())
-        return self.connection.execute(f"SELECT {column} {rows} AND {_IN_STRETCH}", (wanted, *stretch))
+        rows, parameters = _rows(series, stretch)
+        return map(itemgetter(0), self.connection.execute(f"SELECT {column} {rows}", parameters))
+
+
+def _rows(series: Series, stretch: Stretch) -> tuple[str, tuple[object, ...]]:
+    """The clauses that choose these windows, and their parameters."""
+    metric, numbers = series
+    if numbers is None:
+        return _OF_METRIC, (metric, *stretch)
+    if len(numbers) == 1:
+        return _OF_NUMBER, (numbers[0], *stretch)
+    return _OF_NUMBERS, (orjson.dumps(numbers).decode(), *stretch)
 
 
 @contextmanager
