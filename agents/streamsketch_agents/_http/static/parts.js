@@ -29,8 +29,9 @@ export function tile(title, figure, ...note) {
   return h("section.card.tile", h("h2", title), h("p.figure", figure), h("p.muted", note));
 }
 
-export function rowTile(title, row, format = count) {
-  return tile(title, format(row.estimate), bounds(row, format), openBadge(row));
+export function rowTile(title, row, format = count, note = "") {
+  const label = !row.exact && row.estimate != null && h("span.optional", "95% bounds: ");
+  return tile(title, format(row.estimate), h("span", label, bounds(row, format), note && ` · ${note}`), openBadge(row));
 }
 
 /** A column is a heading, the classes of its cells, and a function from an item to a cell's content. */

@@ -51,7 +51,7 @@ export default {
     const line = ([size, ...returns]) =>
       h(
         "tr",
-        h("th", { scope: "row" }, calendar.startLabel(size)),
+        h("th", { scope: "row" }, startOf(size, calendar)),
         h("td", { title: bounds(size) }, count(size.estimate), !size.complete && h("small.muted", "so far")),
         returns.map((row) => shareCell(row, hottest)),
       );
@@ -75,6 +75,12 @@ export default {
     );
   },
 };
+
+/** The card's note gives the year, so a phone leaves it out here. */
+function startOf(row, calendar) {
+  const [, day, year] = calendar.startLabel(row).match(/^(.*?)(, \d{4})?$/);
+  return [day, year && h("span.optional", year)];
+}
 
 function shareCell(row, hottest) {
   const title = `${count(row.estimate)} came back (${bounds(row)})${row.complete ? "" : ", still open"}`;

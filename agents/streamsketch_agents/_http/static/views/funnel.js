@@ -26,7 +26,7 @@ export default {
         at > 1 && rows[at - 1].estimate > 0
           ? ` · ${percent(row.estimate / rows[at - 1].estimate)} of the stage before`
           : "";
-      return [h("code", row.expr), `${percent(row.share)}${ofPrevious}`];
+      return [[h("b.stage", at + 1), h("code", row.expr)], `${percent(row.share)}${ofPrevious}`];
     };
     const conversion = { ...last, estimate: last.share, lower: last.share_lower, upper: last.share_upper };
     const losses = rows.slice(1).map((row, at) => (rows[at].estimate > 0 ? 1 - row.estimate / rows[at].estimate : 0));

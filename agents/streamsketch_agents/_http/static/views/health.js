@@ -48,7 +48,9 @@ function pipelineCards({ status, calendar }) {
 }
 
 function rowsOf(name) {
-  return samples.map((sample) => {
+  // The first sample has no rate, which would open the chart with a gap.
+  const first = samples.length > 1 && samples[0][name] == null ? 1 : 0;
+  return samples.slice(first).map((sample) => {
     const [from, to] = [sample.atMs, sample.atMs + 1000].map((instant) => new Date(instant).toISOString());
     return { from, to, by: {}, estimate: sample[name], lower: null, upper: null, exact: true, complete: true };
   });
@@ -72,7 +74,7 @@ function metricsCard({ catalog, calendar }) {
     `Windows of ${[catalog.window, ...catalog.rollups].join(", ")}`,
     table(catalog.metrics, [
       ["Name", ".text", (metric) => h("code", metric.name)],
-      ["Keeps", ".text", (metric) => `${metric.type === "theta" ? "Distinct" : "Quantiles of"} ${metric.field}`],
+      ["Keeps", ".text", (metric) => `${metric.type === "theta" ? "Distinct values of" : "Quantiles of"} ${metric.field}`],
       ["By", ".text.optional", (metric) => metric.by.join(", ")],
       ["k", ".number", (metric) => count(metric.k)],
       ["Stored", ".number.optional.muted", (metric) => (metric.from ? calendar.rangeLabel(metric) : "nothing yet")],

@@ -18,7 +18,7 @@ export default {
       expressionBox(`Set ${letter}`, context.params.getAll("expr")[at], context.metrics, {
         placeholder: at === 2 && "optional",
       });
-    return [LETTERS.map(box), rangeFields(context)];
+    return [h(".expressions", LETTERS.map(box)), rangeFields(context)];
   },
 
   async load({ ask, limits, params }) {

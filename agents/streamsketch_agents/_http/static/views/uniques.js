@@ -2,8 +2,8 @@ import { addressOf } from "../address.js";
 import { spanName } from "../calendar.js";
 import { byChoice, oneExpression, rangeFields, stepChoice } from "../controls.js";
 import { h } from "../dom.js";
-import { bounds, count, formatOf, rowName } from "../format.js";
-import { card, estimateColumns, nothingInRange, rowTile, table, tile } from "../parts.js";
+import { count, formatOf, rowName } from "../format.js";
+import { card, estimateColumns, nothingInRange, rowTile, table } from "../parts.js";
 import { firstMetric, isNothing, overTime, rangeNote } from "./common.js";
 
 const SIGNED = new Intl.NumberFormat("en-US", {
@@ -37,11 +37,7 @@ export default {
         ".tiles",
         rowTile("Whole range", whole, format),
         rowTile(named(`Latest ${spanName(step)}`, latest), latest, format),
-        tile(
-          named(`Busiest ${spanName(step)}`, peak),
-          format(peak.estimate),
-          `${bounds(peak, format)} · ${calendar.rowLabel(peak)}`,
-        ),
+        rowTile(named(`Busiest ${spanName(step)}`, peak), peak, format, calendar.rowLabel(peak)),
       ),
       { plot: { title: `Uniques per ${spanName(step)}`, note: rangeNote(calendar, whole), rows, format } },
       status.demo && truthCard(status.demo),
