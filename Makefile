@@ -13,8 +13,9 @@ KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
 demo: install
 	$(BIN)/streamsketch demo $(DEMO_ARGS)
 
+# Left to itself, xdist starts the files with the fewest tests last, and the longest files are among those.
 test: dev
-	$(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -19,8 +19,8 @@ pytestmark = pytest.mark.timeout(900)
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
 
 
-def call(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True)
+def call(*command, cwd, **variables):
+    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -36,10 +36,10 @@ def copy_sources(folder, *paths):
     return names
 
 
-def install(requirement, folder):
+def install(requirement, folder, **variables):
     venv.create(folder / "venv")
-    pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python"]
-    call(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.lock", requirement, cwd=folder)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python", "install", "--no-compile"]
+    call(*pip, "--constraint", ROOT / "requirements.lock", requirement, cwd=folder, **variables)
     return folder / "venv/bin/streamsketch"
 
 
@@ -87,4 +87,7 @@ def test_install_from_git_runs_the_demo(tmp_path):
     git = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
     for step in (["init"], ["add", "--all"], ["commit", "--message", "The working tree"]):
         call(*git, *step, cwd=source)
-    assert_demo_runs(install(f"git+{source.as_uri()}", tmp_path), tmp_path)
+    # The wheel's test builds with the real options. This one is about the files, and is quicker unoptimized.
+    (compiler := tmp_path / "cc").write_text(f'#!/bin/sh\nexec {os.environ.get("CC", "cc")} "$@" -O0\n')
+    compiler.chmod(0o755)
+    assert_demo_runs(install(f"git+{source.as_uri()}", tmp_path, CC=str(compiler)), tmp_path)
