@@ -11,7 +11,7 @@ from devtools import maven
 
 
 @click.command()
-@click.option("--short", is_flag=True, help="Each fault once, under light traffic.")
+@click.option("--short", is_flag=True, help="Ten of the faults, once each, under light traffic.")
 @click.option("--seed", default=1, show_default=True, help="Chooses the order of the faults, and their victims.")
 def main(short, seed):
     """Show that workers on real Kafka lose and double nothing, over at least 10M events and 50 faults."""

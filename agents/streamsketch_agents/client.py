@@ -1,7 +1,8 @@
 """Asks a worker, `streamsketch serve` or the demo over HTTP.
 
-client = Client("http://localhost:8080")
-client.query('users{page="/cart"} - users{page="/paid"}', start="now-7d").rows[0].estimate
+Example:
+    client = Client("http://localhost:8080")
+    client.query('users{page="/cart"} - users{page="/paid"}', start="now-7d").rows[0].estimate
 """
 
 from collections.abc import Generator, Iterable, Iterator, Sequence

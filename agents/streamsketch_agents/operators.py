@@ -1,10 +1,11 @@
 """The ingest and window operators inside your own Faust app, writing to a store on its disk.
 
-sketches = Sketches("pipeline.toml", "shop.db")
+Example:
+    sketches = Sketches("pipeline.toml", "shop.db")
 
-@app.agent(app.topic("clicks"))
-async def count(stream):
-    await sketches.consume(stream)
+    @app.agent(app.topic("clicks"))
+    async def count(stream):
+        await sketches.consume(stream)
 """
 
 import asyncio

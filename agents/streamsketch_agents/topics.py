@@ -1,7 +1,8 @@
 """Reads what a pipeline publishes to Kafka: committed records only, and the newest revision of each.
 
-async for snapshot in Topics("shop", bootstrap_servers="localhost:9092").snapshots():
-    print(snapshot.metric, snapshot.key, snapshot.start, snapshot.sketch)
+Example:
+    async for snapshot in Topics("shop", bootstrap_servers="localhost:9092").snapshots():
+        print(snapshot.metric, snapshot.key, snapshot.start, snapshot.sketch)
 """
 
 from collections.abc import AsyncGenerator, Callable, Mapping

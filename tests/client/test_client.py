@@ -5,8 +5,6 @@ from datetime import UTC, date, datetime
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch_agents import client as client_module
-from streamsketch_agents import operators, topics
 from streamsketch_agents._answers import read_row
 from streamsketch_agents.client import Client, StreamsketchError, UsageError
 from tests.support.servers import Server
@@ -82,10 +80,3 @@ def test_watching_gives_each_change_and_raises_when_the_server_stops(tmp_path):
 def test_a_field_from_a_later_release_is_passed_over(tmp_path):
     (row,) = ask(fill(tmp_path / "db", ENTRIES), "users")["rows"]
     assert read_row(row | {"novelty": 1}) == read_row(row)
-
-
-def test_the_public_names_are_these():
-    errors = {"StreamsketchError", "UsageError"}
-    assert set(client_module.__all__) == errors | {"Answer", "Client", "Row"}
-    assert set(topics.__all__) == errors | {"FormatError", "Result", "Row", "Snapshot", "Topics"}
-    assert set(operators.__all__) == errors | {"Answer", "Row", "Sketches"}

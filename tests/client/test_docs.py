@@ -1,15 +1,15 @@
 """The code in docs/python.md, run against a worker on real Kafka."""
 
-import re
 import time
 
 from streamsketch._time import HOUR_MS
 from streamsketch_agents._demo import story
 from streamsketch_agents._demo.shop import Shop, json_lines
+from tests.support import manual
 from tests.support.deployment import Deployment
 from tests.support.prerequisites import ROOT
 
-*PROGRAMS, FAUST_EXCERPT = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+*PROGRAMS, FAUST_EXCERPT = manual.blocks("docs/python.md", "python")
 
 
 def test_the_programs_run(broker, tmp_path, capsys):

@@ -8,12 +8,12 @@ from jsonschema import ValidationError
 from devtools.schemas import FOLDER, generated
 from streamsketch._config import parse_pipeline
 from streamsketch._records.snapshots import decode_snapshot
+from tests.support import manual
 from tests.support.json_schemas import validate
 from tests.support.prerequisites import ROOT
 
-MANUAL = (ROOT / "docs" / "configuration.md").read_text()
 CONFIGS = {path.name: path.read_text() for path in (ROOT / "examples").glob("*.toml")}
-CONFIGS["configuration.md"] = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
+CONFIGS["configuration.md"] = manual.blocks("docs/configuration.md", "toml")[0]
 
 
 @pytest.mark.parametrize(("name", "text"), generated().items(), ids=generated())
@@ -40,6 +40,6 @@ def test_every_key_is_in_the_docs():
 
 
 def test_the_documented_snapshot_is_a_real_one():
-    text = re.search(r"```json\n(.*?)```", (ROOT / "docs" / "records.md").read_text(), re.DOTALL)[1]
+    text = manual.blocks("docs/records.md", "json")[0]
     validate("snapshot", json.loads(text))
     assert decode_snapshot(text.encode()).revision == 7

@@ -30,6 +30,10 @@ def examples(page):
     return found
 
 
+def blocks(page, language):
+    return [example.text for example in examples(page) if example.language == language]
+
+
 def documented(line):
     """The example that is this line. The test that asks for it runs it, and tests/docs then does not."""
     found = [example for page in PAGES for example in examples(page) if example.text == line]

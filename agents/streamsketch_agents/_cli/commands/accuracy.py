@@ -121,8 +121,8 @@ class _Share(click.ParamType):
     metavar="USERS",
     help="Only unions of at least this many users need to meet the target, so p can be lowered.",
 )
-@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
-def size(error: float, overlap: float, sigmas: int, smallest: int | None, form: str) -> None:
+@click.option("--format", "output_format", type=click.Choice(["table", "json"]), default="table", show_default=True)
+def size(error: float, overlap: float, sigmas: int, smallest: int | None, output_format: str) -> None:
     """Choose k and p for a target error, and show the bytes a key takes.
 
     \b
@@ -135,7 +135,7 @@ def size(error: float, overlap: float, sigmas: int, smallest: int | None, form: 
     from streamsketch._accuracy.sizing import choose_size
 
     sizing = choose_size(error, overlap, sigmas, smallest)
-    if form == "json":
+    if output_format == "json":
         click.echo(json.dumps(dataclasses.asdict(sizing)))
         return
     click.echo(f"k = {sizing.k}\np = {sizing.p}\n")
