@@ -34,7 +34,7 @@ static inline SetsStatus append_slice(Slice *slice, SliceMethod method, Sample *
 static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, Sample *result) {
     *result = (Sample){NULL, 0, THETA_MAX};
     double density = 1 / (double)THETA_MAX;
-    size_t total = 0, room = 0;
+    size_t total = 0;
     for (size_t at = 0; at < input_count; at++) {
         if (inputs[at].theta < result->theta) result->theta = inputs[at].theta;
         density += (double)inputs[at].count / inputs[at].theta;
@@ -45,6 +45,8 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
     if (expected < slice_limit) slice_limit = expected + 8;
     SliceMethod method = slice_method(level);
     size_t places = method.places_per_hash * slice_limit, slot_count = places * method.slots_per_place;
+    size_t room = expected + 2 * BUCKET_SLOTS; /* Pages that are never written cost nothing, and moving does. */
+    if (!(result->hashes = malloc(8 * room))) return SETS_NO_MEMORY;
     char *memory = calloc(8 * (slot_count + places / 64 + 1) + CACHE_LINE_BYTES, 1);
     if (!memory) return SETS_NO_MEMORY;
     Slice slice = {.slots = (uint64_t *)(memory + -(uintptr_t)memory % CACHE_LINE_BYTES), .places = places, .high = 1};

@@ -52,16 +52,7 @@ class Covering:
     def _fits(self, series: Series, stretches: list[Stretch]) -> bool:
         room = self._budget
         for stretch in stretches:
-            room -= self._hashes(series, stretch, room)
+            room -= self._source.hashes(series, stretch, room)
             if room < 0:
                 return False
         return True
-
-    def _hashes(self, series: Series, stretch: Stretch, room: int) -> int:
-        """It stops counting soon after passing `room`, which takes the fewest windows when each is full."""
-        most_windows = room // self._source.definition.metrics[series.metric].largest_k + 1
-        while True:
-            hashes, windows = self._source.hashes(series, stretch, most_windows)
-            if hashes > room or windows < most_windows:
-                return hashes
-            most_windows = 2 * windows * room // hashes

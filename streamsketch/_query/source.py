@@ -51,8 +51,8 @@ class Source(Protocol):
 
     def has_windows(self, series: Series, stretch: Stretch) -> bool: ...
 
-    def hashes(self, series: Series, stretch: Stretch, most_windows: int) -> tuple[int, int]:
-        """The hashes in the first windows, by their sizes and at least one each, and how many windows those were."""
+    def hashes(self, series: Series, stretch: Stretch, room: int) -> int:
+        """In these windows, going by their sizes, and at least one for each. It may stop counting once past `room`."""
 
     def events(self, series: Series, stretch: Stretch) -> int:
         """How many went into these windows."""

@@ -1,4 +1,4 @@
-"""Runs queries in threads, each with its own connection and deadline, so that the event loop goes on."""
+"""Runs queries in threads, each with a connection to itself and a deadline, so that the event loop goes on."""
 
 import asyncio
 import time
@@ -13,15 +13,19 @@ from streamsketch._query.parameters import Pairs
 from streamsketch_agents._http.errors import RefusedError, describe
 from streamsketch_agents._http.service import Service
 from streamsketch_agents._store.answering import answer
+from streamsketch_agents._store.connections import Connections
 
 THREADS = 16
 WAITING = 240
+_IDLE_S = 10
 
 
 class Asker:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._threads = ThreadPoolExecutor(THREADS, thread_name_prefix="query")
+        self._connections = Connections(service.store_path, keep=service.writes_store)
+        self._letting_go: asyncio.TimerHandle | None = None
         self._asked = 0
         self._closed = False
         self._seconds = Histogram(
@@ -53,6 +57,7 @@ class Asker:
         """Stops the queries under way, and waits until they have let go of the store."""
         self._closed = True
         await asyncio.to_thread(self._threads.shutdown)
+        self._connections.close_idle()
 
     async def _run(self, route: str, pairs: Pairs, deadline_s: float, is_abandoned: Callable[[], bool]) -> bytes:
         if not self._service.answers_queries:
@@ -78,11 +83,19 @@ class Asker:
         check_deadline()
         self._asked += 1
         try:
-            path = self._service.store_path
-            return await asyncio.wrap_future(self._threads.submit(answer, path, route, pairs, check_deadline))
+            return await asyncio.wrap_future(
+                self._threads.submit(answer, self._connections, route, pairs, check_deadline)
+            )
         finally:
             cancelled = True
             self._asked -= 1
+            self._let_go_later()
+
+    def _let_go_later(self) -> None:
+        """An idle connection would keep a deleted store's space on the disk."""
+        if self._letting_go:
+            self._letting_go.cancel()
+        self._letting_go = asyncio.get_running_loop().call_later(_IDLE_S, self._connections.close_idle)
 
 
 ASKER = web.AppKey("asker", Asker)

@@ -24,3 +24,5 @@ class Service:
     """Why answers would be wrong just now, if they would. A restored store still answers while Kafka is down."""
     on_damage: Callable[[str], None] = lambda message: None
     """Called on the event loop when a query finds the store damaged."""
+    writes_store: bool = False
+    """Whether this process is the store's only writer, and so may keep connections to it between queries."""

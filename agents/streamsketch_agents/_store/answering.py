@@ -10,6 +10,7 @@ from streamsketch._query.catalog import answer_catalog, answer_values
 from streamsketch._query.cohorts import answer_retention
 from streamsketch._query.exporting import export_sketch
 from streamsketch._query.parameters import Pairs
+from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.reading import reading
 
 _DOCUMENTS = {
@@ -22,7 +23,9 @@ _DOCUMENTS = {
 ROUTES = (*_DOCUMENTS, "export")
 
 
-def answer(path: Path, route: str, pairs: Pairs, check_deadline: Callable[[], None] = lambda: None) -> bytes:
+def answer(
+    store: Path | Connections, route: str, pairs: Pairs, check_deadline: Callable[[], None] = lambda: None
+) -> bytes:
     """JSON, or for "export" a sketch."""
-    with reading(path, check_deadline) as source:
+    with reading(store, check_deadline) as source:
         return export_sketch(source, pairs) if route == "export" else orjson.dumps(_DOCUMENTS[route](source, pairs))

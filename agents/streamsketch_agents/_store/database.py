@@ -45,12 +45,18 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
         raise StreamsketchError(f"{path}: there is no store here; `streamsketch ingest` makes one")
     with explaining_errors(path):
         connection = sqlite3.connect(
-            f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=_LOCK_WAIT_S, isolation_level=None
+            f"{path.absolute().as_uri()}?mode=ro",
+            uri=True,
+            timeout=_LOCK_WAIT_S,
+            isolation_level=None,
+            check_same_thread=False,
         )
         with _closing_on_error(connection):
             if _is_blank(connection):
                 raise StreamsketchError(f"{path}: the store is empty; `streamsketch ingest` fills it")
             _check_format(connection, path)
+            # Sketches pass through once, so a larger cache would only be fresh memory to fault in.
+            connection.execute("PRAGMA cache_size = -256")
     return connection
 
 

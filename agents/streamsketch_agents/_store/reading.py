@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 import orjson
@@ -13,7 +14,8 @@ import orjson
 from streamsketch._query.source import Series, Stretch
 from streamsketch._query.times import Range
 from streamsketch_agents._clock import now_ms
-from streamsketch_agents._store.database import explaining_errors, open_for_reading, read_header
+from streamsketch_agents._store.connections import Connections
+from streamsketch_agents._store.database import explaining_errors, read_header
 
 _STEPS_BETWEEN_CHECKS = 200_000
 _ROWS_SCANNED_PER_SEEK = 10
@@ -25,6 +27,7 @@ _OF_METRIC = f"FROM series CROSS JOIN snapshots WHERE metric = ? AND series_id =
 _SCANNED = f"FROM snapshots NOT INDEXED WHERE substr(?, series_id + 1, 1) = x'01' AND {_IN_STRETCH}"
 # Three words of preamble, then a word for each hash.
 _HASHES = "max(1, length(sketch) / 8 - 3)"
+_IS_LARGE, _LARGE_HASHES = "length(sketch) >= 32768", 32768 // 8 - 3
 
 
 class StoreSource:
@@ -33,16 +36,22 @@ class StoreSource:
     def __init__(self, connection: sqlite3.Connection, check_deadline: Callable[[], None]) -> None:
         self.connection = connection
         self._check_deadline = check_deadline
+        self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
         self.definition, _, self.watermark_ms, self.rollups = read_header(connection)
         self.now_ms = now_ms()
         rows = connection.execute("SELECT metric, start_ms, end_ms FROM extents WHERE start_ms < end_ms")
         self.extents: Mapping[str, Range] = {metric: (start_ms, end_ms) for metric, start_ms, end_ms in rows}
 
+    def close(self) -> None:
+        """Ends the statements that were not read to their end."""
+        for cursor in list(self._cursors):
+            cursor.close()
+
     def check_deadline(self) -> None:
         self._check_deadline()
 
     def values(self, metric: str, field: str, prefix: str = "") -> Iterator[str]:
-        for (value,) in self.connection.execute(
+        for (value,) in self._cursor(
             "SELECT DISTINCT value FROM series_fields WHERE metric = ? AND field = ? AND value >= ? ORDER BY value",
             (metric, field, prefix),
         ):
@@ -51,7 +60,7 @@ class StoreSource:
             yield value
 
     def series(self, metric: str) -> Iterator[tuple[int, str]]:
-        return self.connection.execute("SELECT id, key FROM series WHERE metric = ? ORDER BY key", (metric,))
+        return self._cursor("SELECT id, key FROM series WHERE metric = ? ORDER BY key", (metric,))
 
     def count_series(self, metric: str) -> int:
         return int(self._value("SELECT count(*) FROM series WHERE metric = ?", metric))
@@ -59,7 +68,7 @@ class StoreSource:
     def series_with(self, metric: str, field: str, values: Sequence[str]) -> Iterator[tuple[int, str]]:
         # One statement a value, because SQLite's JSON functions cut text at a NUL.
         for value in values:
-            yield from self.connection.execute(
+            yield from self._cursor(
                 """SELECT id, key FROM series_fields AS found CROSS JOIN series
                 WHERE found.metric = ? AND field = ? AND value = ? AND id = series_id""",
                 (metric, field, value),
@@ -71,13 +80,21 @@ class StoreSource:
     def has_windows(self, series: Series, stretch: Stretch) -> bool:
         return next(self._select("1", series, stretch), None) is not None
 
-    def hashes(self, series: Series, stretch: Stretch, most_windows: int) -> tuple[int, int]:
+    def hashes(self, series: Series, stretch: Stretch, room: int) -> int:
         rows, parameters = _rows(series, stretch)
-        found: tuple[int, int] = self.connection.execute(
-            f"SELECT coalesce(sum(hashes), 0), count(*) FROM (SELECT {_HASHES} AS hashes {rows} LIMIT ?)",
-            (*parameters, most_windows),
-        ).fetchone()
-        return found
+        # An index lists the large sketches, so enough of those settle it without reading a page for each.
+        enough = room // _LARGE_HASHES + 1
+        if self._value(f"SELECT count(*) FROM (SELECT 1 {rows} AND {_IS_LARGE} LIMIT ?)", *parameters, enough) == enough:
+            return enough * _LARGE_HASHES
+        most_windows = enough
+        while True:
+            hashes, windows = self.connection.execute(
+                f"SELECT coalesce(sum(hashes), 0), count(*) FROM (SELECT {_HASHES} AS hashes {rows} LIMIT ?)",
+                (*parameters, most_windows),
+            ).fetchone()
+            if hashes > room or windows < most_windows:
+                return int(hashes)
+            most_windows = 2 * windows * room // hashes
 
     def events(self, series: Series, stretch: Stretch) -> int:
         rows, parameters = _rows(series, stretch)
@@ -109,9 +126,13 @@ class StoreSource:
     def _value(self, query: str, *parameters: object) -> Any:
         return self.connection.execute(query, parameters).fetchone()[0]
 
+    def _cursor(self, query: str, parameters: tuple[object, ...]) -> sqlite3.Cursor:
+        self._cursors.add(cursor := self.connection.execute(query, parameters))
+        return cursor
+
     def _select(self, column: str, series: Series, stretch: Stretch) -> Iterator[Any]:
         rows, parameters = _rows(series, stretch)
-        return map(itemgetter(0), self.connection.execute(f"SELECT {column} {rows}", parameters))
+        return map(itemgetter(0), self._cursor(f"SELECT {column} {rows}", parameters))
 
 
 def _rows(series: Series, stretch: Stretch) -> tuple[str, tuple[object, ...]]:
@@ -125,7 +146,7 @@ def _rows(series: Series, stretch: Stretch) -> tuple[str, tuple[object, ...]]:
 
 
 @contextmanager
-def reading(path: Path, check_deadline: Callable[[], None] = lambda: None) -> Iterator[StoreSource]:
+def reading(store: Path | Connections, check_deadline: Callable[[], None] = lambda: None) -> Iterator[StoreSource]:
     """`check_deadline` stops the query by raising. It is called often, also from inside long SQL statements."""
     stops: list[BaseException] = []
 
@@ -136,13 +157,12 @@ def reading(path: Path, check_deadline: Callable[[], None] = lambda: None) -> It
             stops.append(stop)
         return bool(stops)
 
-    with closing(open_for_reading(path)) as connection, explaining_errors(path):
+    connections = store if isinstance(store, Connections) else Connections(store)
+    with explaining_errors(connections.path), connections.lent() as connection:
         connection.set_progress_handler(must_stop, _STEPS_BETWEEN_CHECKS)
-        # Sketches pass through once, so a larger cache would only be fresh memory to fault in.
-        connection.execute("PRAGMA cache_size = -256")
-        connection.execute("BEGIN")
         try:
-            yield StoreSource(connection, check_deadline)
+            with closing(StoreSource(connection, check_deadline)) as source:
+                yield source
         except sqlite3.OperationalError as error:
             if error.sqlite_errorname == "SQLITE_INTERRUPT":
                 # With no stop noted, Ctrl-C arrived just as `must_stop` was entered.
