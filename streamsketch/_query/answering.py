@@ -15,7 +15,7 @@ from streamsketch._query.parameters import Pairs, Parameters, parse_count, parse
 from streamsketch._query.parser import parse, parse_set
 from streamsketch._query.planner import plan_text
 from streamsketch._query.reader import Reader
-from streamsketch._query.rows import Cell, Row, note_few_samples
+from streamsketch._query.rows import Cell, Row, few_samples_warnings
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import Call, Selector, joined, operands
 from streamsketch._query.timeline import too_many_rows
@@ -98,8 +98,7 @@ def _table(
     )
     kept = heapq.nlargest(top, columns, key=_total) if top else list(columns)
     rows = [row for cells in zip(*kept, strict=True) for cell in cells for row in cell]
-    note_few_samples(reader, rows)
-    return {"warnings": reader.notices.texts(), "rows": rows}
+    return {"warnings": [*reader.notices.values(), *few_samples_warnings(rows)], "rows": rows}
 
 
 def _group_fields(parameters: Parameters, source: Source) -> list[str]:

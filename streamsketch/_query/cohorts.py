@@ -10,7 +10,7 @@ from streamsketch._query.intervals import Interval
 from streamsketch._query.parameters import Pairs, Parameters, parse_count
 from streamsketch._query.parser import parse_set
 from streamsketch._query.reader import Reader
-from streamsketch._query.rows import Cell, Row, note_few_samples
+from streamsketch._query.rows import Cell, Row, few_samples_warnings
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import Operation, Period, SetExpression, operands, with_operands
 from streamsketch._query.timeline import too_many_rows, written
@@ -48,8 +48,7 @@ def answer_retention(source: Source, pairs: Pairs) -> Document:
             size = size._replace(size=Interval(*map(min, size.size, whole.size)))
             position = {"cohort": format_instant(span[0]), "period": period}
             rows.append(cell.size_row(operands(cohort, returning), size) | position | cell.share_columns(size, whole))
-    note_few_samples(reader, rows)
-    return {"expr": text, "warnings": reader.notices.texts(), "rows": rows}
+    return {"expr": text, "warnings": [*reader.notices.values(), *few_samples_warnings(rows)], "rows": rows}
 
 
 def _during(expression: SetExpression, span: Range) -> SetExpression:

@@ -14,8 +14,11 @@ matchers     = field ("=" | "!=" | "=~" | "!~") value ("," matchers)*
 import math
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 from streamsketch._errors import UsageError
+from streamsketch._events.refusal import Refusal
+from streamsketch._events.values import key_value
 from streamsketch._query import limits
 from streamsketch._query.scanner import Scanner
 from streamsketch._query.suggestions import suggestion
@@ -45,7 +48,9 @@ _SPAN = re.compile(r"[0-9]+\s*[A-Za-z]*")
 _PERIOD = re.compile(r"[\w:.+ -]+")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _COMPARISON = re.compile(r"=~|!~|!=|==?")
-_BARE_VALUE = re.compile(r"(-?[0-9]+(\.[0-9]+)?|true|false)(?=\s*[,}])")
+_BARE_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]{1,9})?(?=\s*[,}])")
+# With a leading zero it is a code, such as 007, and no number of JSON's.
+_BARE_TEXT = re.compile(r"(-?[0-9]+(\.[0-9]+)?|true|false)(?=\s*[,}])")
 
 
 def parse(text: str) -> Expression:
@@ -159,8 +164,18 @@ class _Parser:
             raise ExpressionError('a field name with spaces goes in quotes, as in {"Branch Name"="North"}', place)
         operator = self._scanner.require(_COMPARISON, "=, !=, =~ or !~").replace("==", "=")
         if (value := self._scanner.string(is_pattern=operator.endswith("~"))) is None:
-            value = self._scanner.require(_BARE_VALUE, 'a value in quotes, such as "DE"')
+            value = self._bare_value(is_pattern=operator.endswith("~"))
         return Matcher(field, operator, value, place)
+
+    def _bare_value(self, is_pattern: bool) -> str:
+        """A number stands for the key that it makes in an event: 1.50 for "1.5"."""
+        place = self._scanner.place
+        if is_pattern or (number := self._scanner.match(_BARE_NUMBER)) is None:
+            return self._scanner.require(_BARE_TEXT, 'a value in quotes, such as "DE"')
+        try:
+            return key_value(Decimal(number))
+        except Refusal as refusal:
+            raise ExpressionError(refusal.detail, place) from None
 
     def _span(self) -> Span:
         place = self._scanner.place

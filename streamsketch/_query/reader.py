@@ -10,11 +10,10 @@ from streamsketch._kernel.req import ReqSketch
 from streamsketch._kernel.theta import ThetaSketch, union_bytes
 from streamsketch._query.covering import Covering
 from streamsketch._query.matching import matching_series, no_match_warning
-from streamsketch._query.notices import Notices
 from streamsketch._query.source import Series, Source
 from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import Matcher, Selector
-from streamsketch._query.timeline import Timeline
+from streamsketch._query.timeline import Notices, Timeline
 from streamsketch._query.times import Range
 
 Group = dict[str, str]
@@ -38,7 +37,7 @@ class Reader:
 
     def __init__(self, source: Source, by: Sequence[str] = ()) -> None:
         self.source = source
-        self.notices = Notices()
+        self.notices: Notices = {}
         self.timeline = Timeline(source, self.notices)
         self._by = by
         self._covering = Covering(source, self.timeline.kept_from_ms)
@@ -135,7 +134,7 @@ class Reader:
                 grouped[tuple(key[field] for field in fields)].append(number)
             if not grouped:
                 warning = no_match_warning(selector, self.source)
-                self.notices.add(warning, warning)
+                self.notices.setdefault(warning, warning)
         return self._series[identity]
 
     def _cannot_group(self, selectors: Sequence[Selector]) -> UsageError:

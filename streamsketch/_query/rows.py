@@ -108,15 +108,16 @@ class Cell:
         }
 
 
-def few_samples_warning(retained: int) -> str:
-    carriers = {0: "no hash carries", 1: "one hash carries"}.get(retained, f"only {retained} hashes carry")
-    return f"{carriers} the answer, so go by its bounds; explain names the k that would mend it"
-
-
-def note_few_samples(reader: Reader, rows: Sequence[Row]) -> None:
-    for row in rows:
-        if "theta" in row and not row["exact"] and row["retained"] < FEW_SAMPLES:
-            reader.notices.add_for_row("few samples", few_samples_warning(row["retained"]))
+def few_samples_warnings(rows: Sequence[Row]) -> list[str]:
+    counts = [row["retained"] for row in rows if "theta" in row and not row["exact"] and row["retained"] < FEW_SAMPLES]
+    if not counts:
+        return []
+    if len(counts) > 1:
+        fact = f"{len(counts):,} rows rest on few samples (as few as {min(counts)}), so go by their bounds"
+    else:
+        samples = {0: "no samples", 1: "one sample"}.get(counts[0], f"only {counts[0]} samples")
+        fact = f"{'one row' if len(rows) > 1 else 'the answer'} rests on {samples}, so go by its bounds"
+    return [f"{fact}; a larger k would narrow them"]
 
 
 def _shortest(value: float) -> float:

@@ -1,17 +1,18 @@
 """Works out the range of each row, and the range that each operand reads for it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from streamsketch._errors import UsageError
-from streamsketch._query.notices import Notices
 from streamsketch._query.parameters import Parameters
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import ExpressionError, Period, Selector
 from streamsketch._query.times import Range, is_relative, parse_period, parse_time
 from streamsketch._time import EARLIEST_MS, Grid, Span, format_instant
 
+Notices = dict[Hashable, str]
+"""The warnings of one answer by their causes, so that each is told once, however many rows it touches."""
 _MOVES_REMEMBERED = 4096
 
 
@@ -133,7 +134,7 @@ class Timeline:
         return used
 
     def _note_widening(self, what: str, asked: Range, used: Range, grid: Grid) -> None:
-        self._notices.add(
+        self._notices.setdefault(
             ("widened", what),
             f"{what} cuts through a {grid.span} window, so it is widened from {written(asked)} to {written(used)}",
         )
@@ -145,14 +146,16 @@ class Timeline:
             name, start_ms = selector.metric, self.range_of(selector, first_row)[0]
             if start_ms < self.kept_from_ms and self._source.definition.windows.retention_ms:
                 edge = format_instant(self.kept_from_ms)
-                self._notices.add("expired", f"the range reaches past retention: windows before {edge} have expired")
+                self._notices.setdefault(
+                    "expired", f"the range reaches past retention: windows before {edge} have expired"
+                )
             elif name in began:
                 if not (start_is_chosen or selector.period or selector.offsets):
                     # Nobody asked for that time, so it matters only where another operand has data in it.
                     start_ms = max(start_ms, min(began.values()))
                 if start_ms < began[name]:
                     edge = format_instant(began[name])
-                    self._notices.add(("began", name), f"the range reaches before {name} began, at {edge}")
+                    self._notices.setdefault(("began", name), f"the range reaches before {name} began, at {edge}")
 
 
 def period_of(period: Period, zone: ZoneInfo, now_ms: int) -> tuple[int | None, int | None]:

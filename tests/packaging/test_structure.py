@@ -15,7 +15,8 @@ LAYERS = {
         "_errors _time",
         "_config _kernel",
         "_formats _records",
-        "_events _query",
+        "_events",
+        "_query",
         "_accuracy _drafting _operators __init__",
     ],
     "streamsketch_agents": [

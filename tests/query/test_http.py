@@ -1,8 +1,5 @@
 import asyncio
-import re
-import signal
 import sqlite3
-import subprocess
 import threading
 from contextlib import asynccontextmanager, closing
 
@@ -18,7 +15,8 @@ from streamsketch_agents._http.fetching import fetch
 from streamsketch_agents._http.server import serving
 from streamsketch_agents._http.service import Service
 from streamsketch_agents._store.reading import reading
-from tests.support.command import STREAMSKETCH, run
+from tests.support.command import run
+from tests.support.servers import Server
 from tests.support.stores import ask, buyers, fill, latency, users
 
 LOOPBACK = Access("127.0.0.1")
@@ -43,6 +41,9 @@ def slow_query_runs(monkeypatch):
         running.set()
         try:
             return real(path, route, pairs, check_deadline)
+        except StreamsketchError as error:
+            running.stopped_by = error
+            raise
         finally:
             running.clear()
 
@@ -147,6 +148,8 @@ async def test_a_query_stops_when_its_client_leaves(store, slow_query_runs):
         slow.cancel()
         labels = {"route": "query", "status": "499"}
         await until(lambda: service.registry.get_sample_value("streamsketch_query_seconds_count", labels))
+        await until(lambda: not slow_query_runs.is_set())
+        assert "nobody waits" in str(slow_query_runs.stopped_by)
 
 
 async def test_too_many_queries_at_once_are_turned_away(store, slow_query_runs, monkeypatch):
@@ -221,19 +224,12 @@ async def test_a_port_in_use_is_named(store):
                 pass
 
 
-def test_serve_answers_the_query_command_and_stops_on_sigterm(store, monkeypatch):
+def test_serve_answers_the_query_command_and_stops_on_sigterm(store, monkeypatch, tmp_path):
     monkeypatch.setenv("STREAMSKETCH_TOKEN", "s3cret")
-    server = subprocess.Popen(
-        [*STREAMSKETCH, "serve", "--store", store, "--port", "0"], stderr=subprocess.PIPE, text=True
-    )
-    with server:
-        try:
-            url = re.search(r"http://127\.0\.0\.1:\d+", server.stderr.readline())[0]
-            assert "2024-03-02T11:00:00Z         9" in run("query", "users", "--url", url).stdout
-            with pytest.raises(UsageError, match="did you mean users?"):
-                fetch(url, "query", [("expr", "user")], "s3cret")
-            with pytest.raises(StreamsketchError, match="the token is missing or wrong"):
-                fetch(url, "query", [("expr", "users")])
-        finally:
-            server.send_signal(signal.SIGTERM)
-    assert server.returncode == 0
+    with Server(tmp_path / "serve.log", "serve", "--store", store) as server:
+        assert "2024-03-02T11:00:00Z         9" in run("query", "users", "--url", server.url).stdout
+        with pytest.raises(UsageError, match="did you mean users?"):
+            fetch(server.url, "query", [("expr", "user")], "s3cret")
+        with pytest.raises(StreamsketchError, match="the token is missing or wrong"):
+            fetch(server.url, "query", [("expr", "users")])
+        assert server.stop() == 0

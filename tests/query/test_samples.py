@@ -91,7 +91,7 @@ def test_a_union_stops_at_the_budget_whatever_the_batches(tmp_path, monkeypatch)
 def test_one_hash_carrying_the_answer_is_capped_and_warned_of(lopsided):
     document = ask(lopsided, 'users{page="/"} & buyers')
     assert document["rows"][0]["estimate"] == document["rows"][0]["upper"] == 100
-    assert document["warnings"][0].startswith("one hash carries the answer")
+    assert document["warnings"][0].startswith("the answer rests on one sample")
     assert estimates(lopsided, 'users{page="/"} & buyers', estimator="plain") == [pytest.approx(245, abs=1)]
 
 

@@ -157,3 +157,13 @@ def test_a_store_with_no_events_counts_zero(tmp_path):
 def test_a_wrong_question_says_what_is_wrong(store, expr, options, words):
     with pytest.raises(UsageError, match=words):
         ask(store, expr, **options)
+
+
+def test_a_number_without_quotes_matches_the_key_that_it_makes_in_an_event(tmp_path):
+    keys = ["1.5", "1.50", "42", "0", "007", "12345678901234567890123456789012345"]
+    store = fill(tmp_path / "s.db", [users("2024-03-01T10:00", range(n + 1), key) for n, key in enumerate(keys)])
+    sizes = {"1.50": 1, "15e-1": 1, '"1.50"': 2, "42.0": 3, "4.2E1": 3, "-0.0": 4, "007": 5, f"{keys[5]}.0": 6}
+    assert {value: estimates(store, f"users{{page={value}}}")[0] for value in sizes} == sizes
+    assert estimates(store, "count(users{page!=1.50})") == [20]
+    with pytest.raises(UsageError, match=r"column 12: .* too long"):
+        ask(store, "users{page=1e999999999}")
