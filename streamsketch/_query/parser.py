@@ -15,6 +15,7 @@ import math
 import re
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 
 from streamsketch._errors import UsageError
 from streamsketch._events.refusal import Refusal
@@ -53,7 +54,9 @@ _BARE_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]{1,9})?(?
 _BARE_TEXT = re.compile(r"(-?[0-9]+(\.[0-9]+)?|true|false)(?=\s*[,}])")
 
 
+@lru_cache(maxsize=64)
 def parse(text: str) -> Expression:
+    """Dashboards and standing queries ask the same again and again, and a tree never changes."""
     return _Parser(text).query()
 
 

@@ -168,3 +168,14 @@ def test_a_query_frees_its_sketches_without_the_garbage_collector(lopsided):
         assert live_sketches() == 0
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("ids_an_hour", [1, 300, 4092, 4093, 4096])
+def test_base_windows_are_read_up_to_the_last_hash_of_the_budget(tmp_path, ids_an_hour):
+    entries = [users(MARCH + hour * HOUR_MS, range(ids_an_hour), page) for hour in range(24) for page in "ab"]
+    entries += [users(MARCH, range(4000), page) for page in "cd"]
+    hashes = sum(max(1, len(ids) - 1) for *_, ids in entries)  # An exact sketch has a word less of preamble.
+    for budget, window in [(hashes, "1h"), (hashes - 1, "1d")]:
+        text = config('size = "1h"\nrollups = ["1d"]', f"[combiner]\nsample_budget = {budget}")
+        (row,) = ask(fill(tmp_path / f"{budget}.db", entries, text), "users", explain="true")["rows"]
+        assert list(row["explain"]["operands"][0]["sketches"]) == [window]
