@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 
 import datasketches
@@ -14,14 +14,17 @@ from benchmarks.figures import Figure
 from benchmarks.lab import OURS, PYPI_SKETCHES, Lab
 from streamsketch import ThetaSketch, union
 from streamsketch._config import parse_pipeline
+from streamsketch._query.parser import parse
 from streamsketch._records.keys import key_text
 from streamsketch._records.snapshots import Snapshot, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._store.answering import answer
+from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.database import open_for_writing
 from streamsketch_agents._store.writing import StoreWriter
 
 DAILY = "`(A & B) - C` over 30 days, from 90 daily rollups"
+OPENING = "`(A & B) - C` over 30 days, from 90 daily rollups, opening the store each time"
 HOURLY = "`(A & B) - C` over 30 days, from 2,160 hourly windows"
 GROWTH = "`(A & B) - C` over 30 days, with ten times the keys"
 
@@ -55,15 +58,23 @@ def measure(lab: Lab) -> Iterator[Figure]:
             StoreWriter(connection, large).describe(
                 parse_pipeline(_CONFIG.format(budget)).definition, END_OF_TIME, ["1d"]
             )
-        yield from _compare(lab, work, large, window)
+        if work == DAILY:
+            yield from _compare(lab, OPENING, large, large, window)
+        # As in a worker, which keeps its connections between queries. The peer keeps its own.
+        ours = Connections(large, keep=True)
+        with closing(sqlite3.connect(large)) as peers:
+            yield from _compare(lab, work, ours, peers, window)
+        ours.close_idle()
     large.unlink()
 
 
-def _compare(lab: Lab, work: str, store: Path, window: str) -> Iterator[Figure]:
-    sample = _ask(store)
+def _compare(
+    lab: Lab, work: str, ours: Path | Connections, peers: Path | sqlite3.Connection, window: str
+) -> Iterator[Figure]:
+    sample = _ask(ours)
     # The peer's unions get the least size that keeps the same sample, since a larger table is slower.
-    lg_k = next(lg_k for lg_k in range(sample[0].bit_length(), 27) if _ask_peer(store, window, lg_k) == sample)
-    ours_ms, peer_ms = _best_ms(lab, lambda: _ask(store), lambda: _ask_peer(store, window, lg_k))
+    lg_k = next(lg_k for lg_k in range(sample[0].bit_length(), 27) if _ask_peer(peers, window, lg_k) == sample)
+    ours_ms, peer_ms = _best_ms(lab, lambda: _ask(ours), lambda: _ask_peer(peers, window, lg_k))
     yield Figure(work, OURS, ours_ms, "ms")
     for system in lab.chosen(PYPI_SKETCHES):
         yield Figure(work, system, peer_ms, "ms")
@@ -80,15 +91,16 @@ def _best_ms(lab: Lab, *tasks: Callable[[], object]) -> list[float]:
     return best
 
 
-def _ask(store: Path) -> tuple[int, float]:
-    """The whole of a query: opening the store, parsing, planning, bounds and JSON."""
+def _ask(store: Path | Connections) -> tuple[int, float]:
+    """The whole of a query: parsing, planning, reading, bounds and JSON. Only the plan is remembered from the last."""
+    parse.cache_clear()
     (row,) = orjson.loads(answer(store, "query", [("expr", _EXPRESSION)]))["rows"]
     return row["retained"], row["theta"]
 
 
-def _ask_peer(store: Path, window: str, lg_k: int) -> tuple[int, float]:
+def _ask_peer(store: Path | sqlite3.Connection, window: str, lg_k: int) -> tuple[int, float]:
     unions = []
-    with closing(sqlite3.connect(store)) as connection:
+    with closing(sqlite3.connect(store)) if isinstance(store, Path) else nullcontext(store) as connection:
         for page in _PAGES:
             merged = datasketches.theta_union(lg_k)
             for (sketch,) in connection.execute(
