@@ -14,7 +14,7 @@ _T = TypeVar("_T")
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, validate_default=True, defer_build=True)
 
 
 def _from_text(parse: Callable[[str], Any], example: str) -> PlainValidator:

@@ -9,8 +9,6 @@ import io
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
 from streamsketch._errors import FormatError
 from streamsketch._formats.blocks import Block
 from streamsketch._kernel.lines import count_lines
@@ -56,6 +54,8 @@ def _end_of_records(data: bytes, delimiter: str) -> int:
 
 def _quotes_pair_up(data: bytes, delimiter: str) -> bool:
     """A quick proof for well-formed CSV: every other quote starts a cell, or is the second half of a doubled one."""
+    import numpy as np  # Slow to import, and many files have no quotes.
+
     codes = np.frombuffer(data, np.uint8)
     quotes = np.flatnonzero(codes == ord('"'))
     # Before offset 0 comes the block's last byte, which is a line end.

@@ -10,7 +10,6 @@ from streamsketch._formats.access_log import is_log_line, log_as_json_lines
 from streamsketch._formats.aligned import AlignedColumns
 from streamsketch._formats.blocks import Block, peek, whole_lines
 from streamsketch._formats.csv_records import split_rows, whole_records
-from streamsketch._formats.json_values import value_lines
 from streamsketch._formats.layouts import Layout, Table
 from streamsketch._formats.needs import Needs
 from streamsketch._formats.tables import decimal_mark, find_header, named_columns, plain_name, spelled_as
@@ -33,10 +32,10 @@ def detect(text: Iterator[bytes], needs: Needs, is_live: bool) -> tuple[Layout, 
     _refuse_binary(head)
     max_line_bytes = needs.files.max_line_bytes
     lines = list(islice(filter(None, (line.strip() for line in head[:_HEAD_BYTES].split(b"\n"))), 20))
-    if _is_json_array(head):
-        return Layout("JSON array", "event"), value_lines(text, True, max_line_bytes)
-    if _is_indented_json(head):
-        return Layout("JSON", "event"), value_lines(text, False, max_line_bytes)
+    if (is_array := _is_json_array(head)) or _is_indented_json(head):
+        from streamsketch._formats.json_values import value_lines  # It needs numpy, which is slow to import.
+
+        return Layout("JSON array" if is_array else "JSON", "event"), value_lines(text, is_array, max_line_bytes)
     blocks = whole_lines(text, max_line_bytes)
     if not lines or lines[0].startswith(b"{") or 3 * sum(line.startswith(b'{"') for line in lines) >= len(lines):
         return Layout("JSON Lines"), blocks

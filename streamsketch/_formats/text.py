@@ -7,6 +7,7 @@ from itertools import chain
 from streamsketch._errors import FormatError
 from streamsketch._formats.blocks import BLOCK_BYTES, peek
 from streamsketch._formats.code_pages import Guess, guess_code_page, marked_encoding, reads_as
+from streamsketch._kernel.lines import is_ascii
 
 _HIGH_BYTES = bytes(range(128, 256))
 
@@ -30,7 +31,7 @@ class Text:
     def _detected(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         """ASCII reads the same in every code page, so the choice waits for the first piece that is not."""
         for piece in pieces:
-            if piece.isascii():
+            if is_ascii(piece):
                 yield piece
                 continue
             # Read on to a byte that cannot be the middle of a word.

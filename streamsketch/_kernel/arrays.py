@@ -1,13 +1,19 @@
 """Turns the arrays that users pass into the plain, aligned blocks that the kernel reads."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from streamsketch._deferred import Deferred
 from streamsketch._errors import UsageError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+else:
+    np = Deferred("numpy")
 
 # Converted copies stay small, and Ctrl-C is heard between blocks.
 _BLOCK_ITEMS = 1 << 20

@@ -1,4 +1,14 @@
-"""Counts a block's lines before it is handed to a thread, so that the next block knows its first line's number."""
+"""Quick looks at a block of text, without the GIL, by the one thread that reads for all."""
+
+
+def is_ascii(bytes data not None):
+    cdef const unsigned char *text = data
+    cdef Py_ssize_t size = len(data), index
+    cdef unsigned char bits = 0
+    with nogil:
+        for index in range(size):
+            bits |= text[index]
+    return bits < 128
 
 
 def count_lines(bytes data not None):

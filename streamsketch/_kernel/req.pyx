@@ -15,10 +15,11 @@ from streamsketch._kernel.req_core cimport (
 import os
 from typing import NamedTuple
 
-import numpy as np
-
+from streamsketch._deferred import Deferred
 from streamsketch._errors import UsageError
 from streamsketch._kernel.arrays import as_float32, as_numbers, beyond_float32, value_blocks
+
+np = Deferred("numpy")
 
 # Seeds the coins of unseeded sketches, so that making one needs no system call.
 cdef uint64_t entropy

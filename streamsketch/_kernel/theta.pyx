@@ -24,11 +24,12 @@ from streamsketch._kernel.theta_core cimport (
 from streamsketch._kernel.theta_images cimport LARGE_BATCH, filter_images, merge_images, unite_images
 from streamsketch._kernel.theta_items cimport hash_item
 
-import numpy as np
-
+from streamsketch._deferred import Deferred
 from streamsketch._errors import UsageError
 from streamsketch._kernel.arrays import as_array, word_blocks
 from streamsketch._kernel.bounds import alpha_bounds, binomial_bounds
+
+np = Deferred("numpy")
 
 cdef tuple ALGORITHMS = ("quickselect", "kmv", "alpha")
 cdef Hashing DEFAULT_HASHING = checked_hashing("murmur3", 9001)

@@ -14,7 +14,7 @@ REPLAY_KEY = b'["replay"]'
 
 
 class _MetaRecord(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     v: Literal[1] = 1
 

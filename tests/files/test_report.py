@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.support.command import STREAMSKETCH
+from tests.support.command import STREAMSKETCH, run
 from tests.support.ingesting import BYTES_METRIC, CONFIG, Shop, csv_lines, event, json_lines
 
 MIXED = json_lines([1]).encode() + b"{bad\n\xff\xfe\n\n[1]\n" + json.dumps(event(2) | {"user": None}).encode() + b"\n"
@@ -124,3 +124,20 @@ def test_a_terminal_gets_a_progress_bar(shop):
 def test_a_header_with_no_rows_is_empty_and_any_other_lone_line_is_an_error(shop):
     assert "0 read" in shop.add("time,user,path\n")
     assert "The fields seen are: Access denied" in shop.add("Access denied;\n", status=2)
+
+
+def test_a_failed_first_run_leaves_no_store(shop):
+    assert "was not made" in shop.add(b'{"other":1}\n', status=2)
+    assert not list(shop.folder.glob("*.db*"))
+    shop.add(json_lines([1]))
+    assert "is unchanged" in shop.add(b'{"time":"never","user":1}\n', status=2)
+    assert list(shop.folder.glob("*.db"))
+
+
+def test_plain_files_are_counted_without_loading_numpy(shop):
+    """It would take as long as a million events."""
+    files = [shop.write("a", json_lines([1])), shop.write("b", csv_lines([2]))]
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    imports = run("ingest", shop.config, *files, "--store", shop.store, env=environment).stderr
+    assert "streamsketch._kernel.fold" in imports
+    assert "numpy" not in imports

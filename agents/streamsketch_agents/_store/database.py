@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import lru_cache
 from importlib import resources
 from pathlib import Path
@@ -79,6 +79,20 @@ def open_for_writing(path: Path, definition: Definition, kafka_identity: str | N
             if _is_blank(connection):
                 _create(connection, definition, kafka_identity)
     return connection
+
+
+def remove_if_blank(path: Path) -> None:
+    """Removes what a first writer left when it rolled back, unless another has opened or written to it since."""
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", 0, uri=True)) as connection,
+    ):
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        connection.execute("BEGIN EXCLUSIVE")
+        if _is_blank(connection):
+            connection.rollback()
+            connection.execute("PRAGMA journal_mode = OFF")  # Takes the log with it.
+            path.resolve().unlink()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """`streamsketch ingest`: files into a store."""
 
+import gc
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -35,6 +36,8 @@ def command(
     Example:
       streamsketch ingest pipeline.toml events.jsonl.gz logs/ --store events.db
     """
+    # What is imported stays for good, so the collector need not walk it: not now, not while counting, nor at exit.
+    gc.disable()
     from streamsketch._errors import StreamsketchError
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._embedded import Embedded
@@ -43,14 +46,18 @@ def command(
     from streamsketch_agents._files.ingesting import Run
     from streamsketch_agents._files.sources import find_sources
     from streamsketch_agents._files.topics import fed_by
-    from streamsketch_agents._store.database import explaining_errors
+    from streamsketch_agents._store.database import explaining_errors, remove_if_blank
 
+    gc.freeze()
+    gc.enable()
     pipeline = load_pipeline(config)
     fed = fed_by(topic, pipeline)
     sources = find_sources(files, ours=[config, store, *filter(None, [rejects])])
     if rejects and rejects.resolve() in (config.resolve(), store.resolve()):
         raise click.BadParameter("wants a file of its own", param_hint="--rejects")
     with ExitStack() as stack:
+        if is_new := not store.exists():
+            stack.callback(remove_if_blank, store)
         embedded = stack.enter_context(Embedded(pipeline, store))
         rejects_file = stack.enter_context(rejects.open("ab")) if rejects else None
         console = stack.enter_context(Console(sources))
@@ -59,5 +66,6 @@ def command(
         try:
             run.ingest(sources)
         except (StreamsketchError, OSError, KeyboardInterrupt):
-            console.say(f"{store}: {'keeps what was committed so far' if run.has_committed else 'is unchanged'}")
+            outcome = "was not made" if is_new else "is unchanged"
+            console.say(f"{store}: {'keeps what was committed so far' if run.has_committed else outcome}")
             raise
