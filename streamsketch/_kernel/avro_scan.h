@@ -35,6 +35,8 @@ typedef struct {
 
 enum { AVRO_SLOT_BYTES = 24, AVRO_MAX_DEPTH = 128 };
 
+static const uint8_t AVRO_BOOLEANS[2][SCAN_PADDING] = {"false", "true"};
+
 static inline Value avro_decimal_text(int64_t number, uint8_t *scratch) {
     uint8_t *end = scratch + AVRO_SLOT_BYTES, *at = end;
     uint64_t rest = number < 0 ? -(uint64_t)number : (uint64_t)number;
@@ -79,7 +81,7 @@ static inline __attribute__((always_inline)) bool scan_avro_value(AvroScan *scan
     case AVRO_NULL: value.kind = VALUE_NULL; break;
     case AVRO_BOOLEAN:
         if (!(at = avro_take(scan, 1)) || *at > 1) return false;
-        value = (Value){(const uint8_t *)(*at ? "true\0\0\0" : "false\0\0"), 5 - *at, VALUE_BOOLEAN};
+        value = (Value){AVRO_BOOLEANS[*at], 5 - *at, VALUE_BOOLEAN};
         break;
     case AVRO_LONG:
         if (!take_varint(&scan->rest, &number)) return false;

@@ -1,14 +1,11 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from streamsketch._kernel.clocks cimport Window
 from streamsketch._kernel.groups cimport Group
 from streamsketch._kernel.hashing cimport HashKind
-from streamsketch._kernel.scanning cimport Value
+from streamsketch._kernel.scanning cimport MOST_ROWS, Value
 
 
 cdef enum:
-    # Enough to spread the cost of each step, and few enough to stay in the first-level cache.
-    MOST_ROWS = 64
     EXAMPLES = 3
 
 cdef enum Verdict:
@@ -25,7 +22,6 @@ cdef enum ItemKind:
 # Each of these holds a part of the plan, and then what each row in hand gave for it.
 cdef struct Clock:
     int32_t slot
-    Window window
     int64_t instants_ms[MOST_ROWS]
     int64_t starts_ms[MOST_ROWS]
 

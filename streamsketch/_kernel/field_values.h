@@ -13,6 +13,8 @@
 #include "bits.h"
 
 enum { SCAN_PADDING = 64 };
+/* Events are read this many at a time: enough to spread the cost of each step, and few enough to stay in the cache. */
+enum { MOST_ROWS = 64 };
 
 typedef enum {
     VALUE_MISSING,
@@ -69,7 +71,7 @@ static inline int leading_digits(uint64_t word) {
 }
 
 /* The number whose decimal digits are a word's bytes. Neighbours are joined into pairs, then fours, then eights. */
-static inline uint32_t join_digits(uint64_t word) {
+static inline uint64_t join_digits(uint64_t word) {
     word = word * (1 + (10 << 8)) >> 8 & 0x00FF00FF00FF00FF;
     word = word * (1 + (100 << 16)) >> 16 & 0x0000FFFF0000FFFF;
     return word * (1 + (10000ull << 32)) >> 32;
@@ -87,16 +89,6 @@ static ALWAYS_INLINE const uint8_t *take_digits(const uint8_t *at, const uint8_t
         at += count;
         if (count < 8) return at;
     }
-}
-
-/* A value that is 9 to 16 digits and nothing else, as most times are. */
-static inline bool read_long_digits(const Value *value, uint64_t *number) {
-    if (value->size < 9 || value->size > 16) return false;
-    uint64_t high = (load_u64(value->at) ^ ZERO_DIGITS) << 8 * (16 - value->size);
-    uint64_t low = load_u64(value->at + value->size - 8) ^ ZERO_DIGITS;
-    if (over_nine(high) | over_nine(low)) return false;
-    *number = join_digits(high) * 100000000ull + join_digits(low);
-    return true;
 }
 
 static ALWAYS_INLINE bool read_key_text(const Value *value, Value *text) {
@@ -149,22 +141,10 @@ static inline bool read_id_int64(const Value *value, int64_t *id) {
     return true;
 }
 
-static const double POWERS_OF_TEN[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                                       1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-
-/* Up to 8 bytes of digits, perhaps with a decimal mark after the first. No branch depends on where the mark is. */
-static inline bool read_short_decimal(const uint8_t *at, size_t size, uint8_t mark, double *number) {
-    if (size - 1 >= 8 || !is_digit(*at)) return false;
-    uint64_t word = (load_u64(at) ^ ZERO_DIGITS) << 8 * (8 - size);
-    uint64_t others = over_nine(word), at_mark = others >> 7, before_mark = at_mark - (at_mark != 0);
-    if ((others & (others - 1)) || (word & at_mark * 255) != at_mark * (mark ^ '0')) return false;
-    word = (word & before_mark) << 8 | (word & ~(before_mark | at_mark * 255));
-    *number = join_digits(word) / POWERS_OF_TEN[7 - __builtin_ctzll(others | 1ull << 63) / 8];
-    return true;
-}
-
 /* A finite number, rounded to a double and then to a float. */
 static inline bool read_float(const Value *value, float *result) {
+    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                                    1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     double number;
     if (value->kind == VALUE_DOUBLE) {
         memcpy(&number, value->at, 8);
@@ -175,15 +155,10 @@ static inline bool read_float(const Value *value, float *result) {
     if (!is_written(value)) return false;
     uint64_t digits = 0, exponent = 0;
     const uint8_t *end = value->at + value->size, *first = value->at + (*value->at == '-');
-    uint8_t mark = value->kind == VALUE_COMMA_CELL ? ',' : '.';
-    if (__builtin_expect(read_short_decimal(first, end - first, mark, &number), 1)) {
-        *result = (float)(first == value->at ? number : -number);
-        return true;
-    }
     const uint8_t *at = take_digits(first, end, &digits);
     ptrdiff_t count = at - first, power = 0;
     if (!count) return false;
-    if (at < end && *at == mark) {
+    if (at < end && *at == (value->kind == VALUE_COMMA_CELL ? ',' : '.')) {
         const uint8_t *fraction = ++at;
         if (!digits && count < 19)
             for (count = 0; at < end && *at == '0'; at++) count--;
@@ -198,7 +173,7 @@ static inline bool read_float(const Value *value, float *result) {
         power += *sign == '-' ? -(ptrdiff_t)exponent : (ptrdiff_t)exponent;
     }
     if (at != end || count > 19 || power < -22 || power > 18) return false;
-    number = power < 0 ? digits / POWERS_OF_TEN[-power] : digits * POWERS_OF_TEN[power];
+    number = power < 0 ? digits / powers[-power] : digits * powers[power];
     if (digits >> 53) {
         /* This double may be off in its last bits, which matters only when it lies midway between two floats. */
         uint64_t bits;

@@ -2,9 +2,9 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from streamsketch._kernel.clocks cimport Calendar
-from streamsketch._kernel.columns cimport MOST_ROWS, Columns
+from streamsketch._kernel.columns cimport Columns
 from streamsketch._kernel.groups cimport Groups
-from streamsketch._kernel.scanning cimport Value
+from streamsketch._kernel.scanning cimport MOST_ROWS, Value
 
 
 cdef struct Origin:
@@ -31,15 +31,13 @@ cdef class Folder(Columns):
     cdef void drop_rows(self) noexcept nogil
 
 
-cdef inline void clear_row(Folder folder) noexcept nogil:
-    memset(folder.values, 0, folder.slot_count * sizeof(Value))
+cdef inline void clear_row(Folder folder, size_t row) noexcept nogil:
+    memset(&folder.rows[row * folder.slot_count], 0, folder.slot_count * sizeof(Value))
 
 
 cdef inline bint end_row(Folder folder, bint is_scanned, Origin origin) noexcept nogil:
     """Returns whether the rows are full. An event that could not be scanned has a row too, to keep its turn."""
     cdef size_t row = folder.row_count
-    if not is_scanned:
-        clear_row(folder)
     folder.origins[row], folder.is_taken[row] = origin, is_scanned
     folder.values += folder.slot_count
     folder.row_count = row + 1

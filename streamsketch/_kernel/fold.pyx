@@ -7,15 +7,16 @@ Each step is done for all the rows before the next begins. That makes short loop
 several events at once, and waits for the memory of many groups together.
 """
 
-from libc.stdint cimport INT64_MIN, uint64_t
+from libc.stdint cimport INT64_MIN, UINT64_MAX, uint64_t
 from libc.string cimport memcpy
 
 from streamsketch._kernel.clocks cimport Window, read_instant
 from streamsketch._kernel.columns cimport (
-    COUNTED, EXAMPLES, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, UNSURE, Clock, Condition, Grouping, Item, Metric,
+    COUNTED, EXAMPLES, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, TEXT_ID, UNSURE, Clock, Condition, Grouping, Item, Metric, Verdict,
 )
+from streamsketch._kernel.cpu cimport CpuLevel, cpu_level
 from streamsketch._kernel.groups cimport Cell, Group, GroupName, GroupTable, add_hash, add_number
-from streamsketch._kernel.hashing cimport theta_hash_bytes, theta_hash_int64
+from streamsketch._kernel.hashing cimport HASH_MURMUR3, theta_hash_bytes, theta_hash_int64
 from streamsketch._kernel.scanning cimport (
     NO_SLOT, VALUE_MISSING, is_absent, is_choice, kept_text, read_float, read_id_int64, read_id_text, read_key_text,
     zeroed,
@@ -28,6 +29,16 @@ cdef extern from "group_table.h" nogil:
     bint groups_named(
         GroupTable *table, GroupName first, const int64_t *starts_ms, const uint8_t *is_wanted, size_t count, Group **groups
     )
+
+cdef extern from "short_values.h" nogil:
+    ctypedef struct ShortValues:
+        pass
+
+    bint gather_short(ShortValues *column, const Value *value, size_t stride, size_t count)
+    uint64_t short_epochs(CpuLevel level, ShortValues *column, uint64_t seconds_size, uint64_t milliseconds_size, int64_t *instants_ms)
+    uint64_t short_numbers(CpuLevel level, ShortValues *column, float *numbers)
+    uint64_t short_ids(CpuLevel level, ShortValues *column, uint64_t seed, uint64_t *hashes)
+    int lowest_bit "__builtin_ctzll" (uint64_t bits)
 
 
 cdef class Folder(Columns):
@@ -83,10 +94,14 @@ cdef class Folder(Columns):
         cdef size_t index, count = self.row_count
         cdef uint8_t is_counted[MOST_ROWS]
         memset(is_counted, False, MOST_ROWS)
+        for index in range(count):
+            if not self.is_taken[index]:
+                clear_row(self, index)
         for index in range(self.clock_count):
-            read_clock(self, &self.clocks[index])
+            read_instants(self, &self.clocks[index])
+            find_windows(self, &self.clocks[index])
         for index in range(self.item_count):
-            read_item(self, &self.items[index])
+            read_items(self, &self.items[index])
         for index in range(self.grouping_count):
             memset(self.groupings[index].is_needed, False, MOST_ROWS)
         for index in range(self.metric_count):
@@ -118,51 +133,79 @@ cdef class Folder(Columns):
         self.values, self.row_count = self.rows, 0
 
 
-cdef int read_clock(Folder folder, Clock *clock) except -1 nogil:
-    """A time that cannot be read, or is not accepted, becomes INT64_MIN."""
-    cdef size_t row, stride = folder.slot_count
-    cdef Window window = clock.window
-    cdef int64_t instant_ms
-    cdef bint is_read
-    for row in range(folder.row_count):
-        clock.instants_ms[row] = INT64_MIN
-        if clock.slot == NO_SLOT:
-            instant_ms = folder.origins[row].stamp_ms
-            is_read = instant_ms >= 0
-        else:
-            is_read = read_instant(folder.calendar, &folder.rows[row * stride + clock.slot], &instant_ms)
-        if not is_read or instant_ms > folder.latest_allowed_ms:
-            continue
-        if not window.start_ms <= instant_ms < window.end_ms:
-            folder.calendar.find_window(instant_ms, &clock.window)
-            window = clock.window
-        if window.end_ms > folder.expired_through_ms:
-            clock.instants_ms[row], clock.starts_ms[row] = instant_ms, window.start_ms
+cdef inline uint64_t all_rows(Folder folder) noexcept nogil:
+    return UINT64_MAX >> (64 - folder.row_count) if folder.row_count else 0
+
+
+cdef int read_instants(Folder folder, Clock *clock) except -1 nogil:
+    """A time that cannot be read becomes INT64_MIN."""
+    cdef size_t row
+    cdef uint64_t unread = all_rows(folder)
+    cdef int digits = folder.calendar.subsecond_digits
+    cdef ShortValues column
+    if clock.slot == NO_SLOT:
+        for row in range(folder.row_count):
+            clock.instants_ms[row] = folder.origins[row].stamp_ms if folder.origins[row].stamp_ms >= 0 else INT64_MIN
+        return 0
+    if folder.calendar.tries_epoch and gather_short(&column, &folder.rows[clock.slot], folder.slot_count, folder.row_count):
+        unread &= short_epochs(cpu_level(), &column, 10 * (digits in (-1, 0)), 13 * (digits in (-1, 3)), clock.instants_ms)
+    while unread:
+        row, unread = lowest_bit(unread), unread & (unread - 1)
+        if not read_instant(folder.calendar, &folder.rows[row * folder.slot_count + clock.slot], &clock.instants_ms[row]):
+            clock.instants_ms[row] = INT64_MIN
     return 0
 
 
-cdef void read_item(Folder folder, Item *item) noexcept nogil:
-    cdef size_t row, stride = folder.slot_count
-    cdef const Value *value = &folder.rows[item.slot]
+cdef int find_windows(Folder folder, Clock *clock) except -1 nogil:
+    """A time that is too far ahead, or in an expired window, becomes INT64_MIN too."""
+    cdef size_t row
+    cdef Window window, accepted = Window(0, 0)
+    cdef int64_t instant_ms
+    for row in range(folder.row_count):
+        instant_ms = clock.instants_ms[row]
+        if not accepted.start_ms <= instant_ms < accepted.end_ms:
+            clock.instants_ms[row] = INT64_MIN
+            if instant_ms == INT64_MIN or instant_ms > folder.latest_allowed_ms:
+                continue
+            folder.calendar.find_window(instant_ms, &window)
+            if window.end_ms <= folder.expired_through_ms:
+                continue
+            clock.instants_ms[row] = instant_ms
+            accepted = Window(window.start_ms, min(window.end_ms - 1, folder.latest_allowed_ms) + 1)
+        clock.starts_ms[row] = accepted.start_ms
+    return 0
+
+
+cdef void read_items(Folder folder, Item *item) noexcept nogil:
+    cdef size_t row
+    cdef uint64_t unread = all_rows(folder)
+    cdef ShortValues column
+    memset(item.verdicts, COUNTED, MOST_ROWS)
+    if item.kind == NUMBER or (item.kind == TEXT_ID and item.hash_kind == HASH_MURMUR3):
+        if gather_short(&column, &folder.rows[item.slot], folder.slot_count, folder.row_count):
+            if item.kind == NUMBER:
+                unread &= short_numbers(cpu_level(), &column, item.numbers)
+            else:
+                unread &= short_ids(cpu_level(), &column, item.seed, item.hashes)
+    while unread:
+        row, unread = lowest_bit(unread), unread & (unread - 1)
+        item.verdicts[row] = read_item(item, &folder.rows[row * folder.slot_count + item.slot], row)
+
+
+cdef inline Verdict read_item(Item *item, const Value *value, size_t row) noexcept nogil:
     cdef Value text
     cdef int64_t integer
-    cdef bint is_read
-    for row in range(folder.row_count):
-        if is_absent(value):
-            item.verdicts[row] = NO_VALUE
-        else:
-            if item.kind == NUMBER:
-                is_read = read_float(value, &item.numbers[row])
-            elif item.kind == INTEGER_ID:
-                is_read = read_id_int64(value, &integer)
-                if is_read:
-                    item.hashes[row] = theta_hash_int64(item.hash_kind, item.seed, integer)
-            else:
-                is_read = read_id_text(value, &text)
-                if is_read:
-                    item.hashes[row] = theta_hash_bytes(item.hash_kind, item.seed, text.at, text.size)
-            item.verdicts[row] = COUNTED if is_read else UNSURE
-        value += stride
+    if is_absent(value):
+        return NO_VALUE
+    if item.kind == NUMBER:
+        return COUNTED if read_float(value, &item.numbers[row]) else UNSURE
+    if item.kind == TEXT_ID and read_id_text(value, &text):
+        item.hashes[row] = theta_hash_bytes(item.hash_kind, item.seed, text.at, text.size)
+    elif item.kind == INTEGER_ID and read_id_int64(value, &integer):
+        item.hashes[row] = theta_hash_int64(item.hash_kind, item.seed, integer)
+    else:
+        return UNSURE
+    return COUNTED
 
 
 cdef void read_where(Folder folder, Metric *metric) noexcept nogil:

@@ -6,11 +6,13 @@ from libc.string cimport memchr
 
 from streamsketch._kernel.cpu cimport cpu_level
 from streamsketch._kernel.scanning cimport (
-    JSON_MAX_DEPTH, REMEMBERED_NAMES, SCAN_PADDING, VALUE_STRING, Edge, Name, Value, edge_hash, head_of, kept_text,
-    padded_buffer, scan_event, skip_space, zeroed,
+    JSON_MAX_DEPTH, REMEMBERED_NAMES, SCAN_PADDING, VALUE_STRING, Edge, Name, Value, ValueKind, edge_hash, head_of,
+    kept_text, padded_buffer, scan_events, skip_space, zeroed,
 )
 
 MAX_DEPTH = JSON_MAX_DEPTH
+# A text may be unescaped three times: on the way to leaving a shape, in its own scan, and to learn a shape from it.
+cdef size_t SCRATCH_PER_BYTE = 3
 
 
 cdef class JsonReader:
@@ -29,7 +31,6 @@ cdef class JsonReader:
             edges[index] = Edge(head_of(name.at, name.size), name.at, name.size, from_slot, to_slot)
             has_edges[<size_t>from_slot] = True
         self.scan.edges, self.scan.edge_mask, self.scan.has_edges = edges, mask, has_edges
-        self.scan.slot_count = folder.slot_count
         self.scan.names = <Name *>zeroed(self.memory, REMEMBERED_NAMES * sizeof(Name))
 
     def fold_lines(self, bytes block not None, int64_t first_line, int64_t now_ms):
@@ -40,35 +41,52 @@ cdef class JsonReader:
         # The last lines are copied, so that they end in a line feed and padding.
         cdef size_t head_size = block.rfind(b"\n", 0, -SCAN_PADDING) + 1
         cdef Value tail = kept_text(memory, block[head_size:] + b"\n")
-        # Strings take no more room unescaped, and names are unescaped again when a shape is learnt.
-        self.begin(2 * min(<size_t>len(block), self.max_event_bytes))
+        self.begin(min(<size_t>len(block), self.max_event_bytes))
         with nogil:
-            self.fold_whole_lines(text, text + head_size, &origin, left)
-            self.fold_whole_lines(tail.at, tail.at + tail.size, &origin, left)
-            self.folder.fold_leaving(left)
+            self._add_lines(text, text + head_size, &origin, left)
+            self._add_lines(tail.at, tail.at + tail.size, &origin, left)
+            self._fold_leaving(left)
         return left
 
-    cdef int begin(self, size_t event_scratch_bytes) except -1:
-        cdef size_t size = SHARED_SCRATCH_BYTES + event_scratch_bytes
+    cdef int begin(self, size_t longest_text_bytes) except -1:
+        cdef size_t size = SCRATCH_PER_BYTE * (ENOUGH_TEXT_BYTES + longest_text_bytes)
         if <size_t>len(self.scratch_owner) < size + SCAN_PADDING:
             self.scratch_owner = padded_buffer(size + size // 8)
+        self.scratch = <uint8_t *>PyByteArray_AS_STRING(self.scratch_owner)
+        self.scan.level, self.scan.string_kind = cpu_level(), VALUE_STRING
         self.folder.drop_rows()
-        self.scan.scratch = self.scratch = <uint8_t *>PyByteArray_AS_STRING(self.scratch_owner)
-        self.scan.level, self.scan.string_kind, self.scan.values = cpu_level(), VALUE_STRING, self.folder.values
+        self.start_rows()
         return 0
 
-    cdef int fold_whole_lines(self, const uint8_t *line, const uint8_t *end, Origin *origin, list left) except -1 nogil:
-        cdef const uint8_t *line_end
-        cdef const uint8_t *at
-        cdef bint is_scanned
+    cdef void scan_texts(self) noexcept nogil:
+        cdef ValueKind string_kind = self.scan.string_kind
+        self.scan.string_kind = VALUE_STRING
+        scan_events(
+            &self.scan, &self.shape, &self.texts, self.folder.row_count, self.folder.rows, self.folder.slot_count,
+            self.folder.is_taken,
+        )
+        self.scan.string_kind = string_kind
+
+    cdef void start_rows(self) noexcept nogil:
+        self.scan.scratch, self.text_bytes = self.scratch, 0
+
+    cdef int _add_lines(self, const uint8_t *line, const uint8_t *end, Origin *origin, list left) except -1 nogil:
+        cdef const uint8_t *start
+        cdef Origin own = origin[0]
         while line < end:
-            line_end = <const uint8_t *>memchr(line, b"\n", end - line)
-            at = skip_space(line, line_end)
-            if at != line_end:
-                at = scan_event(&self.scan, &self.shape, at, line_end) if <size_t>(line_end - line) <= self.max_event_bytes else NULL
-                is_scanned = at != NULL and not self.scan.in_doubt and (at == line_end or skip_space(at, line_end) == line_end)
-                if end_event(self, is_scanned, Origin(origin.stamp_ms, origin.position, line, line_end)):
-                    self.folder.fold_leaving(left)
-            line = line_end + 1
-            origin.position += 1
+            own.start, own.end = line, <const uint8_t *>memchr(line, b"\n", end - line)
+            start = skip_space(line, own.end)
+            if start != own.end and (
+                add_text(self, start, own.end, own) if <size_t>(own.end - line) <= self.max_event_bytes
+                else add_scanned(self, False, 0, own)
+            ):
+                self._fold_leaving(left)
+            line, own.position = own.end + 1, own.position + 1
+        origin.position = own.position
+        return 0
+
+    cdef int _fold_leaving(self, list left) except -1 nogil:
+        self.scan_texts()
+        self.folder.fold_leaving(left)
+        self.start_rows()
         return 0

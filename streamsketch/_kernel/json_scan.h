@@ -12,7 +12,7 @@
 
 #include "text_scan.h"
 
-enum { JSON_MAX_DEPTH = 128, NO_SLOT = -1, REMEMBERED_NAMES = 128 };
+enum { JSON_MAX_DEPTH = 128, NO_SLOT = -1, REMEMBERED_NAMES = 128, LONGEST_SURE_NUMBER = 200 };
 
 typedef struct { uint64_t head; const uint8_t *name; uint32_t size; int32_t from_slot, to_slot; } Edge;
 
@@ -25,7 +25,6 @@ typedef struct {
     size_t edge_mask;
     const uint8_t *has_edges; /* by slot */
     Value *values;            /* by slot */
-    size_t slot_count;
     ValueKind string_kind;
     const uint8_t *end;
     uint8_t *scratch; /* for unescaped strings; as large as the text */
@@ -136,16 +135,22 @@ static ALWAYS_INLINE const uint8_t *scan_digits(CpuLevel level, const uint8_t *a
     return end == at ? NULL : end;
 }
 
-static ALWAYS_INLINE const uint8_t *scan_number(JsonScan *scan, CpuLevel level, const uint8_t *start) {
+/* A number up to its exponent. */
+static ALWAYS_INLINE const uint8_t *scan_decimal(CpuLevel level, const uint8_t *start) {
     const uint8_t *first = start + (*start == '-'), *at = scan_digits(level, first);
     if (!at || (*first == '0' && at - first > 1)) return NULL;
-    if (*at == '.' && !(at = scan_digits(level, at + 1))) return NULL;
+    return *at == '.' ? scan_digits(level, at + 1) : at;
+}
+
+static inline const uint8_t *scan_number(JsonScan *scan, const uint8_t *start) {
+    const uint8_t *at = scan_decimal(scan->level, start);
+    if (!at) return NULL;
     if (__builtin_expect((*at | 32) == 'e', 0)) {
         const uint8_t *exponent = at + 1 + (at[1] == '+' || at[1] == '-');
-        if (!(at = scan_digits(level, exponent))) return NULL;
+        if (!(at = scan_digits(scan->level, exponent))) return NULL;
         if (at - exponent > 2) scan->in_doubt = true;
     }
-    if (at - start > 200) scan->in_doubt = true;
+    if (at - start > LONGEST_SURE_NUMBER) scan->in_doubt = true;
     return at;
 }
 
@@ -161,7 +166,7 @@ static ALWAYS_INLINE const uint8_t *scan_value(JsonScan *scan, const uint8_t *st
         if (at && value && scan->string_kind != VALUE_STRING) *value = as_cell(value->at, value->size, scan->string_kind);
         return at;
     }
-    if (*start <= '9') at = scan_number(scan, scan->level, start), kind = VALUE_NUMBER;
+    if (*start <= '9') at = scan_number(scan, start), kind = VALUE_NUMBER;
     else if (*start == '{') at = scan_object(scan, start, slot, depth + 1), kind = VALUE_OTHER;
     else if (*start == '[') {
         at = scan_array(scan, start, depth + 1), kind = VALUE_LIST;
@@ -227,6 +232,13 @@ static const uint8_t *scan_object(JsonScan *scan, const uint8_t *at, int32_t slo
         if (*at != ',' && *(at = skip_space(at, end)) != ',') return *at == '}' ? at + 1 : NULL;
         at = skip_space(at + 1, end);
     }
+}
+
+/* Picks the fields of the object at `start`, into `values` that are all missing. Returns its end, or NULL. */
+static inline const uint8_t *scan_event(JsonScan *scan, const uint8_t *start, const uint8_t *end) {
+    scan->end = end, scan->in_doubt = false;
+    begin_names(scan);
+    return *start == '{' ? scan_object(scan, start, 0, 1) : NULL;
 }
 
 #endif

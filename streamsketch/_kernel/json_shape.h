@@ -4,7 +4,8 @@
  *     {"at":17,"user":{"id":"a"},"tags":[1]}    has the steps    {"at":  ,"user":{  "id":  },"tags":  }
  *
  * A shape is learnt from an event that left no doubt, so it fills no slot twice. Its text has no control characters, so
- * no step runs past the end of an event.
+ * no step runs past the end of an event. Each step is taken in all the events at hand before the next, in a short loop
+ * for the kind of value that it had when it was learnt.
  */
 #ifndef STREAMSKETCH_JSON_SHAPE_H
 #define STREAMSKETCH_JSON_SHAPE_H
@@ -14,24 +15,31 @@
 enum { STEP_BYTES = 16, MOST_STEPS = 256 };
 /* Slot 0 is the event itself, which nothing reads, so unwanted values go there. */
 enum { UNREAD_SLOT = 0 };
-/* A shape that over one event in five lacks is dropped, and after a rest another is learnt. */
-enum { MISS_COST = 4, MOST_MISS_COST = 32, SHAPE_REST = 256 };
+/* A shape that over a third of the events lack is dropped, and another is learnt after this many more. */
+enum { SHAPE_REST = 1024 };
 
-/* Text, and then a value at `depth`. With depth 0 there is none, and `slot` is that of the object which the text opens. */
-typedef struct { uint8_t text[STEP_BYTES]; uint32_t size, byte_mask; int32_t slot, depth; } ShapeStep;
+typedef enum { STEP_TEXT, STEP_STRING, STEP_NUMBER, STEP_OTHER } StepKind;
+
+/* Text, and then a value at `depth`. STEP_TEXT has no value, and its slot is that of the object which the text opens. */
+typedef struct { uint8_t text[STEP_BYTES]; uint32_t size; StepKind kind; int32_t slot, depth; } ShapeStep;
 
 typedef struct {
     ShapeStep steps[MOST_STEPS];
-    size_t step_count, miss_cost, rest;
+    size_t step_count, rest;
     const uint8_t *unlearnt; /* While learning: where the next step's text begins, or NULL if there can be no shape. */
 } Shape;
 
-static void add_steps(Shape *shape, const uint8_t *text_end, int32_t slot, int depth) {
+/* Each event's text, without space before it. A row whose start is NULL is not to be scanned. */
+typedef struct { const uint8_t *starts[MOST_ROWS], *ends[MOST_ROWS]; } Texts;
+
+/* Where an event stands once it has left the shape. No step's text is found here. */
+static const uint8_t OFF_SHAPE[SCAN_PADDING];
+
+static void add_steps(Shape *shape, const uint8_t *text_end, StepKind kind, int32_t slot, int depth) {
     while (shape->unlearnt && shape->unlearnt < text_end) {
         size_t size = text_end - shape->unlearnt;
-        ShapeStep step = {.size = size, .slot = slot == NO_SLOT ? UNREAD_SLOT : slot, .depth = depth};
-        if (size > STEP_BYTES) step = (ShapeStep){.size = STEP_BYTES, .slot = UNREAD_SLOT};
-        step.byte_mask = (1u << step.size) - 1;
+        ShapeStep step = {.size = size, .kind = kind, .slot = slot == NO_SLOT ? UNREAD_SLOT : slot, .depth = depth};
+        if (size > STEP_BYTES) step = (ShapeStep){.size = STEP_BYTES, .kind = STEP_TEXT, .slot = UNREAD_SLOT};
         bool fits = shape->step_count < MOST_STEPS;
         for (size_t index = 0; index < step.size; index++) fits &= (step.text[index] = shape->unlearnt[index]) >= ' ';
         if (fits) shape->steps[shape->step_count++] = step;
@@ -48,10 +56,10 @@ static const uint8_t *learn_object(JsonScan *scan, Shape *shape, const uint8_t *
         at = skip_space(at + 1, end);
         int32_t member = slot == NO_SLOT ? NO_SLOT : follow_edge(scan, slot, name.at, name.size);
         if (*at == '{') {
-            if (member != NO_SLOT) add_steps(shape, at + 1, member, 0);
+            if (member != NO_SLOT) add_steps(shape, at + 1, STEP_TEXT, member, 0);
             at = learn_object(scan, shape, at, member, depth + 1);
         } else {
-            add_steps(shape, at, member, depth);
+            add_steps(shape, at, *at == '"' ? STEP_STRING : *at <= '9' ? STEP_NUMBER : STEP_OTHER, member, depth);
             at = scan_value(scan, at, NULL, NO_SLOT, depth);
             if (shape->unlearnt) shape->unlearnt = at;
         }
@@ -62,82 +70,97 @@ static const uint8_t *learn_object(JsonScan *scan, Shape *shape, const uint8_t *
 
 static void learn_shape(JsonScan scan, Shape *shape, const uint8_t *event) {
     shape->unlearnt = event;
-    add_steps(shape, learn_object(&scan, shape, event, 0, 1), NO_SLOT, 0);
+    add_steps(shape, learn_object(&scan, shape, event, 0, 1), STEP_TEXT, NO_SLOT, 0);
     if (!shape->unlearnt) shape->step_count = 0, shape->rest = SHAPE_REST;
 }
 
-static inline bool has_text(CpuLevel level, const uint8_t *at, const ShapeStep *step) {
+static ALWAYS_INLINE bool has_text(CpuLevel level, const uint8_t *at, const ShapeStep *step) {
 #if CPU_X86
     if (level >= CPU_AVX2) {
         __m128i same = _mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *)at), _mm_loadu_si128((const __m128i *)step->text));
-        return !(step->byte_mask & ~_mm_movemask_epi8(same));
+        return !(((1u << step->size) - 1) & ~_mm_movemask_epi8(same));
     }
 #endif
     return same_bytes(at, step->text, step->size);
 }
 
-/* A value that is neither a string nor a number. An object with a slot could fill one that a later step fills too. */
-static __attribute__((noinline)) const uint8_t *scan_other_value(JsonScan *scan, const uint8_t *at, const ShapeStep *step) {
-    if (step->slot == UNREAD_SLOT) return scan_value(scan, at, NULL, NO_SLOT, step->depth);
-    return *at == '{' ? NULL : scan_value(scan, at, &scan->values[step->slot], step->slot, step->depth);
-}
-
-/* Returns the event's end, or NULL if it has another shape. */
-static ALWAYS_INLINE const uint8_t *follow_steps(JsonScan *scan, CpuLevel level, const Shape *shape, const uint8_t *at) {
-    Value *values = scan->values;
-    for (const ShapeStep *step = shape->steps, *last = step + shape->step_count; step < last; step++) {
-        if (!has_text(level, at, step)) return NULL;
-        const uint8_t *start = at += step->size;
-        Value *value = &values[step->slot];
-        if (!step->depth) value->kind = VALUE_OTHER;
-        else if (*start == '"') {
-            at = find_special(level, ++start, '"', '\\');
-            if (__builtin_expect(*at == '"', 1)) *value = (Value){start, at++ - start, VALUE_STRING};
-            else if (!(at = scan_special_string(scan, start, at, step->slot == UNREAD_SLOT ? NULL : value))) return NULL;
-        } else if (*start <= '9') {
-            if (!(at = scan_number(scan, level, start))) return NULL;
+/* Takes a step in each row from `row` on, while the value is plain and of this kind. Returns where it stopped. */
+static ALWAYS_INLINE size_t take_usual_steps(CpuLevel level, StepKind kind, ShapeStep step, const uint8_t **places,
+                                             size_t row, size_t count, Value *value, size_t stride) {
+    for (value += row * stride; row < count; row++, value += stride) {
+        const uint8_t *start = places[row] + step.size, *at = start;
+        if (__builtin_expect(!has_text(level, places[row], &step), 0)) at = OFF_SHAPE;
+        else if (kind == STEP_TEXT) value->kind = VALUE_OTHER;
+        else if (kind == STEP_STRING) {
+            if (*start++ != '"' || *(at = find_special(level, start, '"', '\\')) != '"') break;
+            *value = (Value){start, at++ - start, VALUE_STRING};
+        } else if (kind == STEP_NUMBER) {
+            if (!(at = scan_decimal(level, start)) || (*at | 32) == 'e' || at - start > LONGEST_SURE_NUMBER) break;
             *value = (Value){start, at - start, VALUE_NUMBER};
-        } else if (!(at = scan_other_value(scan, start, step))) return NULL;
+        } else break;
+        places[row] = at;
     }
-    return at;
+    return row;
 }
 
-#if CPU_X86
-TARGET_AVX2 static const uint8_t *follow_shape_avx2(JsonScan *scan, const Shape *shape, const uint8_t *at) {
-    return follow_steps(scan, CPU_AVX2, shape, at);
-}
-#endif
-
-static __attribute__((noinline)) const uint8_t *follow_shape_portable(JsonScan *scan, const Shape *shape, const uint8_t *at) {
-    return follow_steps(scan, CPU_PORTABLE, shape, at);
-}
-
-static inline const uint8_t *follow_shape(JsonScan *scan, const Shape *shape, const uint8_t *at) {
-#if CPU_X86
-    if (scan->level >= CPU_AVX2) return follow_shape_avx2(scan, shape, at);
-#endif
-    return follow_shape_portable(scan, shape, at);
+static ALWAYS_INLINE size_t usual_steps_at_level(CpuLevel level, const ShapeStep *step, const uint8_t **places, size_t row,
+                                                 size_t count, Value *values, size_t stride) {
+    switch (step->kind) {
+    case STEP_TEXT: return take_usual_steps(level, STEP_TEXT, *step, places, row, count, values, stride);
+    case STEP_STRING: return take_usual_steps(level, STEP_STRING, *step, places, row, count, values, stride);
+    case STEP_NUMBER: return take_usual_steps(level, STEP_NUMBER, *step, places, row, count, values, stride);
+    default: return take_usual_steps(level, STEP_OTHER, *step, places, row, count, values, stride);
+    }
 }
 
-/* Picks the fields of the object at `start`, whose values are all missing. Returns its end, or NULL if there is none. */
-static ALWAYS_INLINE const uint8_t *scan_event(JsonScan *scan, Shape *shape, const uint8_t *start, const uint8_t *end) {
-    const uint8_t *at;
+FOR_EACH_LEVEL(usual_steps, (const ShapeStep *step, const uint8_t **places, size_t row, size_t count, Value *values, size_t stride),
+               (step, places, row, count, values, stride))
+
+/* Any other value, after a step's text. An object with a slot could fill one that a later step fills too. */
+static inline const uint8_t *take_unusual_step(JsonScan *scan, const ShapeStep *step, const uint8_t *at, const uint8_t *end,
+                                               Value *value) {
     scan->end = end, scan->in_doubt = false;
-    begin_names(scan);
-    if (shape->step_count && scan->string_kind == VALUE_STRING) {
-        uint8_t *scratch = scan->scratch;
-        if ((at = follow_shape(scan, shape, start))) {
-            shape->miss_cost -= shape->miss_cost > 0;
-            return at;
+    if (step->slot == UNREAD_SLOT) at = scan_value(scan, at, NULL, NO_SLOT, step->depth);
+    else at = *at == '{' ? NULL : scan_value(scan, at, value, step->slot, step->depth);
+    return at && !scan->in_doubt ? at : OFF_SHAPE;
+}
+
+/* Moves each of `places` to the end of its event, or to OFF_SHAPE. */
+static inline void follow_shape(JsonScan *scan, const Shape *shape, const uint8_t **places, const uint8_t *const *ends,
+                                size_t count, Value *rows, size_t stride) {
+    for (const ShapeStep *step = shape->steps; step < shape->steps + shape->step_count; step++) {
+        Value *values = rows + step->slot;
+        for (size_t row = 0; (row = usual_steps(scan->level, step, places, row, count, values, stride)) < count; row++) {
+            scan->name_count = 0;
+            places[row] = take_unusual_step(scan, step, places[row] + step->size, ends[row], values + row * stride);
         }
-        if ((shape->miss_cost += MISS_COST) > MOST_MISS_COST) shape->step_count = shape->miss_cost = 0, shape->rest = SHAPE_REST;
-        memset(scan->values, 0, scan->slot_count * sizeof(Value));
-        scan->scratch = scratch, scan->in_doubt = false, scan->name_count = scan->new_names = 0;
     }
-    at = *start == '{' ? scan_object(scan, start, 0, 1) : NULL;
-    if (shape->rest) shape->rest--;
-    else if (at && !scan->in_doubt && !shape->step_count) learn_shape(*scan, shape, start);
-    return at;
+}
+
+/* Picks each text's fields into its row, and clears `is_sound` for a text that is not one object beyond doubt. The
+ * scratch space needs three times the size of the texts. */
+static inline void scan_events(JsonScan *scan, Shape *shape, const Texts *texts, size_t count, Value *rows, size_t stride,
+                               uint8_t *is_sound) {
+    const uint8_t *places[MOST_ROWS];
+    size_t tried = 0, missed = 0;
+    bool has_shape = shape->step_count;
+    for (size_t row = 0; row < count; row++) places[row] = has_shape && texts->starts[row] ? texts->starts[row] : OFF_SHAPE;
+    follow_shape(scan, shape, places, texts->ends, count, rows, stride);
+    for (size_t row = 0; row < count; row++) {
+        const uint8_t *at = places[row], *start = texts->starts[row], *end = texts->ends[row];
+        tried += start != NULL;
+        if (at == end || !start) continue;
+        if (at == OFF_SHAPE) {
+            missed++;
+            scan->values = rows + row * stride;
+            if (has_shape) memset(scan->values, 0, stride * sizeof(Value));
+            if (!(at = scan_event(scan, start, end)) || scan->in_doubt) at = NULL;
+            else if (shape->rest) shape->rest--;
+            else if (!shape->step_count) learn_shape(*scan, shape, start);
+        }
+        if (!at || skip_space(at, end) != end) is_sound[row] = false;
+    }
+    if (has_shape && 3 * missed > tried) shape->step_count = 0, shape->rest = SHAPE_REST;
 }
 
 #endif

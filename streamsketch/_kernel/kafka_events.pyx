@@ -10,11 +10,10 @@ from libc.string cimport memchr, memcmp, memcpy
 
 from streamsketch._kernel.avro cimport AVRO_SLOT_BYTES, AvroProgram, AvroStep, scan_avro_datum
 from streamsketch._kernel.batches cimport Batch, Bytes, Record, Records, read_big_i32, take_header, take_record
-from streamsketch._kernel.columns cimport MOST_ROWS
 from streamsketch._kernel.fold cimport Origin, clear_row
-from streamsketch._kernel.json_events cimport JsonReader, end_event
+from streamsketch._kernel.json_events cimport JsonReader, add_scanned, add_text
 from streamsketch._kernel.scanning cimport (
-    NO_SLOT, VALUE_CELL, VALUE_COMMA_CELL, VALUE_MISSING, VALUE_NULL, VALUE_STRING, JsonScan, Value, is_utf8,
+    MOST_ROWS, NO_SLOT, VALUE_CELL, VALUE_COMMA_CELL, VALUE_MISSING, VALUE_NULL, VALUE_STRING, JsonScan, Value, is_utf8,
     kept_text, scan_event, scan_object, scan_value, skip_space, zeroed,
 )
 
@@ -71,13 +70,14 @@ cdef class RecordReader:
     # The slots that a record fills where its event has no such field, and for those of headers their names.
     cdef int32_t *record_slots
     cdef Value *header_names
-    cdef size_t record_slot_count
+    cdef size_t record_slot_count, avro_bytes
     cdef int32_t key_slot
     cdef Records records
-    cdef Record record
+    # The record of each row. The one in hand is that of the next row.
     cdef Record row_records[MOST_ROWS]
+    cdef Record *record
     cdef tuple described
-    cdef bint is_replayed
+    cdef bint is_replayed, has_borrowed_end
 
     def __cinit__(self, plan, JsonReader json not None, layout_of, str cells_header, str metrics_header):
         self.memory, self.layouts, self.json, self.layout_of = [], {}, json, layout_of
@@ -96,15 +96,16 @@ cdef class RecordReader:
         cdef const Batch *batch
         cdef Bytes rest
         cdef size_t index
-        self.records, self.left = records, []
-        # Room for a value's strings, and then for its key and the key's strings.
-        self.json.begin(3 * min(records.size_bytes, self.json.max_event_bytes) + AVRO_SLOT_BYTES * self.json.scan.slot_count)
+        self.records, self.left, self.record = records, [], self.row_records
+        self.avro_bytes = AVRO_SLOT_BYTES * self.json.folder.slot_count
+        # A value and a key, or what is written for an Avro datum.
+        self.json.begin(2 * min(records.size_bytes, self.json.max_event_bytes) + self.avro_bytes + 1)
         try:
             with nogil:
                 for index in range(records.batch_count):
                     batch = &records.batches[index]
                     rest = records.records_of(batch)
-                    while take_record(&rest, batch, &self.record):
+                    while take_record(&rest, batch, self.record):
                         if self.record.offset >= records.fetch_offset:
                             self.scan_record()
                 self.fold()
@@ -120,31 +121,38 @@ cdef class RecordReader:
         self.json.scan.string_kind, self.is_replayed = VALUE_STRING, False
         if self.record.header_count:
             self.read_our_headers()
-        if is_framed(value):
-            schema = self.schema(<uint32_t>read_big_i32(value.at + 1))
-            value = Bytes(value.at + FRAME_BYTES, value.size - FRAME_BYTES)
-            if not schema.is_json:
-                return self.add_event(schema.steps != NULL and self.scan_avro(value, schema.steps), NULL, NULL)
-        if value.size >= 3 and value.at[0] == 0xEF and value.at[1] == 0xBB and value.at[2] == 0xBF:
-            value = Bytes(value.at + 3, value.size - 3)
+        if value.at[0] != b"{":
+            if is_framed(value):
+                schema = self.schema(<uint32_t>read_big_i32(value.at + 1))
+                value = Bytes(value.at + FRAME_BYTES, value.size - FRAME_BYTES)
+                if not schema.is_json:
+                    return self.add_avro(value, schema.steps)
+            if value.size >= 3 and value.at[0] == 0xEF and value.at[1] == 0xBB and value.at[2] == 0xBF:
+                value = Bytes(value.at + 3, value.size - 3)
         # The header count follows the value. Unless there are many headers, it is the control character that scans need.
         cdef uint8_t *end = <uint8_t *>value.at + value.size
         cdef uint8_t following = end[0]
         if following < b" ":
+            if value.at[0] == b"{" and self.can_wait() and memchr(value.at, b"\n", value.size - 1) == NULL:
+                return self.add_waiting(value.at, end, NULL, NULL)
             return self.scan_json(skip_space(value.at, end), end)
-        end[0] = 0
+        end[0], self.has_borrowed_end = 0, True
         try:
             return self.scan_json(skip_space(value.at, end), end)
         finally:
-            end[0] = following
+            end[0], self.has_borrowed_end = following, False
 
-    cdef inline int scan_json(self, const uint8_t *start, const uint8_t *end) except -1 nogil:
+    cdef inline bint can_wait(self) noexcept nogil:
+        """Whether the record's events can be scanned later, with those of other records."""
+        return self.json.scan.string_kind == VALUE_STRING and not (self.is_replayed or self.has_borrowed_end)
+
+    cdef int scan_json(self, const uint8_t *start, const uint8_t *end) except -1 nogil:
         cdef uint8_t *scratch = self.json.scan.scratch
-        cdef const uint8_t *at = scan_event(&self.json.scan, &self.json.shape, start, end)
+        cdef const uint8_t *at = self.scan_now(start, end)
         cdef size_t count
-        if at == end or (at != NULL and skip_space(at, end) == end):
-            return self.add_event(True, NULL, NULL)
-        clear_row(self.json.folder)
+        if at != NULL and skip_space(at, end) == end:
+            return self.add_event(not self.json.scan.in_doubt, NULL, NULL)
+        clear_row(self.json.folder, self.json.folder.row_count)
         self.json.scan.scratch = scratch
         if start[0] == b"[" and skip_space(start + 1, end)[0] == b"{":
             count = count_items(&self.json.scan, start)
@@ -154,14 +162,14 @@ cdef class RecordReader:
 
     cdef int scan_array(self, const uint8_t *at, const uint8_t *end) except -1 nogil:
         cdef const uint8_t *start
+        cdef bint is_scanned
         while at[0] != b"]":
             start = skip_space(at + 1, end)
-            at = scan_event(&self.json.scan, &self.json.shape, start, end)
+            at = self.scan_now(start, end)
+            is_scanned = at != NULL and not self.json.scan.in_doubt
             if at == NULL:
                 at = scan_value(&self.json.scan, start, NULL, NO_SLOT, 0)
-                self.add_event(False, start, at)
-            else:
-                self.add_event(True, start, at)
+            self.add_event(is_scanned, start, at)
             at = skip_space(at, end)
         return 0
 
@@ -171,30 +179,57 @@ cdef class RecordReader:
         while line < end:
             line_end = end_of_line(line, end)
             at = skip_space(line, line_end)
-            if at != line_end:
-                at = scan_event(&self.json.scan, &self.json.shape, at, line_end)
-                self.add_event(at != NULL and skip_space(at, line_end) == line_end, line, line_end)
+            if at != line_end and self.can_wait():
+                self.add_waiting(at, line_end, line, line_end)
+            elif at != line_end:
+                at = self.scan_now(at, line_end)
+                self.add_event(at != NULL and skip_space(at, line_end) == line_end and not self.json.scan.in_doubt, line, line_end)
             line = line_end + 1
         return 0
 
-    cdef inline bint scan_avro(self, Bytes datum, const AvroStep *steps) noexcept nogil:
-        cdef JsonScan *scan = &self.json.scan
-        cdef uint8_t *scratch = scan.scratch
-        scan.scratch, scan.in_doubt = scratch + AVRO_SLOT_BYTES * scan.slot_count, False
-        return scan_avro_datum(datum, steps, scan.values, scratch)
+    cdef inline const uint8_t *scan_now(self, const uint8_t *start, const uint8_t *end) noexcept nogil:
+        self.json.scan.values = self.json.folder.values
+        return scan_event(&self.json.scan, start, end)
+
+    cdef inline int add_avro(self, Bytes datum, const AvroStep *steps) except -1 nogil:
+        cdef uint8_t *scratch = self.json.scan.scratch
+        self.json.scan.scratch += self.avro_bytes
+        self.json.text_bytes += self.avro_bytes
+        return self.add_event(steps != NULL and scan_avro_datum(datum, steps, self.json.folder.values, scratch), NULL, NULL)
 
     cdef inline int add_event(self, bint is_scanned, const uint8_t *start, const uint8_t *end) except -1 nogil:
         """The event is these bytes of the record's value, or with NULL the whole."""
-        if is_scanned:
-            is_scanned = not (self.json.scan.in_doubt or self.is_replayed) and (not self.record_slot_count or self.pick_record_fields())
-        self.row_records[self.json.folder.row_count] = self.record
-        return self.fold() if end_event(self.json, is_scanned, Origin(self.record.timestamp_ms, self.record.offset, start, end)) else 0
+        cdef size_t size = min(self.record.value.size, self.json.max_event_bytes) if start == NULL else end - start
+        return self.end_row(add_scanned(self.json, is_scanned and not self.is_replayed, size, self.origin(start, end)), start != NULL)
+
+    cdef inline int add_waiting(self, const uint8_t *text, const uint8_t *text_end, const uint8_t *start, const uint8_t *end) except -1 nogil:
+        return self.end_row(add_text(self.json, text, text_end, self.origin(start, end)), start != NULL)
+
+    cdef inline Origin origin(self, const uint8_t *start, const uint8_t *end) noexcept nogil:
+        if self.key_slot != NO_SLOT:
+            self.json.text_bytes += min(self.record.key.size, self.json.max_event_bytes) + 1
+        return Origin(self.record.timestamp_ms, self.record.offset, start, end)
+
+    cdef inline int end_row(self, bint is_full, bint may_have_more) except -1 nogil:
+        cdef const Record *record = self.record
+        if is_full:
+            self.fold()
+        self.record = &self.row_records[self.json.folder.row_count]
+        if may_have_more:
+            self.record[0] = record[0]
+        return 0
 
     cdef int fold(self) except -1 nogil:
         cdef size_t row
+        self.json.scan_texts()
+        for row in range(self.json.folder.row_count if self.record_slot_count else 0):
+            if self.json.folder.is_taken[row]:
+                self.json.scan.values = &self.json.folder.rows[row * self.json.folder.slot_count]
+                self.json.folder.is_taken[row] = self.pick_record_fields(&self.row_records[row])
         for row in range(<size_t>self.json.folder.fold()):
             if not self.json.folder.is_taken[row]:
                 self.leave(&self.row_records[row], &self.json.folder.origins[row])
+        self.json.start_rows()
         return 0
 
     cdef void read_our_headers(self) noexcept nogil:
@@ -205,9 +240,9 @@ cdef class RecordReader:
             elif is_named(name, self.metrics_header):
                 self.is_replayed = True
 
-    cdef bint pick_record_fields(self) noexcept nogil:
+    cdef bint pick_record_fields(self, const Record *record) noexcept nogil:
         cdef Value *values = self.json.scan.values
-        cdef Bytes name, value, rest = self.record.headers
+        cdef Bytes name, value, rest = record.headers
         cdef size_t index
         for index in range(self.record_slot_count):
             if values[self.record_slots[index]].kind != VALUE_MISSING:
@@ -217,10 +252,9 @@ cdef class RecordReader:
                 if self.header_names[index].at != NULL and is_named(name, self.header_names[index]):
                     if not pick_text(value, &values[self.record_slots[index]]):
                         return False
-        return self.key_slot == NO_SLOT or self.record.key.at == NULL or self.pick_key_fields()
+        return self.key_slot == NO_SLOT or record.key.at == NULL or self.pick_key_fields(record.key)
 
-    cdef bint pick_key_fields(self) noexcept nogil:
-        cdef Bytes key = self.record.key
+    cdef bint pick_key_fields(self, Bytes key) noexcept nogil:
         if is_framed(key) or key.size > self.json.max_event_bytes or not pick_text(key, &self.json.scan.values[self.key_slot]):
             return False
         if not self.json.scan.has_edges[self.key_slot]:
@@ -228,7 +262,8 @@ cdef class RecordReader:
         cdef uint8_t *copy = <uint8_t *>memcpy(self.json.scan.scratch, key.at, key.size)
         cdef JsonScan scan = self.json.scan
         copy[key.size] = 0
-        scan.string_kind, scan.end, scan.scratch = VALUE_STRING, copy + key.size, copy + key.size + 1
+        scan.string_kind, scan.in_doubt = VALUE_STRING, False
+        scan.end, scan.scratch = copy + key.size, copy + key.size + 1
         self.json.scan.scratch += 2 * key.size + 1
         return copy[0] == b"{" and scan_object(&scan, copy, self.key_slot, 1) == scan.end and not scan.in_doubt
 

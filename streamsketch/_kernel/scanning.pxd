@@ -9,6 +9,7 @@ from streamsketch._kernel.cpu cimport CpuLevel
 cdef extern from "field_values.h" nogil:
     enum:
         SCAN_PADDING
+        MOST_ROWS
 
     ctypedef enum ValueKind:
         VALUE_MISSING
@@ -60,7 +61,6 @@ cdef extern from "json_scan.h" nogil:
         size_t edge_mask
         const uint8_t *has_edges
         Value *values
-        size_t slot_count
         ValueKind string_kind
         const uint8_t *end
         uint8_t *scratch
@@ -78,7 +78,12 @@ cdef extern from "json_shape.h" nogil:
     ctypedef struct Shape:
         pass
 
-    const uint8_t *scan_event(JsonScan *scan, Shape *shape, const uint8_t *start, const uint8_t *end)
+    ctypedef struct Texts:
+        const uint8_t *starts[MOST_ROWS]
+        const uint8_t *ends[MOST_ROWS]
+
+    const uint8_t *scan_event(JsonScan *scan, const uint8_t *start, const uint8_t *end)
+    void scan_events(JsonScan *scan, Shape *shape, const Texts *texts, size_t count, Value *rows, size_t stride, uint8_t *is_sound)
 
 
 cdef inline bytearray padded_buffer(size_t size):

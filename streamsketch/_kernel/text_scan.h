@@ -7,7 +7,8 @@
 #include "cpu.h"
 #include "field_values.h"
 
-/* The twins find the first byte that is `one` or `other`, a control character, or not ASCII. */
+/* The twins find the first byte that is `one` or `other`, a control character, or not ASCII. As signed numbers, the last
+ * two kinds are all below a space. */
 static inline const uint8_t *find_special_portable(const uint8_t *at, uint8_t one, uint8_t other) {
     const uint64_t ones = 0x0101010101010101;
     for (;; at += 8) {
@@ -19,11 +20,11 @@ static inline const uint8_t *find_special_portable(const uint8_t *at, uint8_t on
 }
 
 #if CPU_X86
-TARGET_AVX2 static const uint8_t *find_special_avx2(const uint8_t *at, uint8_t one, uint8_t other) {
+TARGET_AVX2 static inline const uint8_t *find_special_avx2(const uint8_t *at, uint8_t one, uint8_t other) {
     for (;; at += 32) {
         __m256i bytes = _mm256_loadu_si256((const __m256i *)at);
         __m256i named = _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(one)) | _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(other));
-        uint32_t found = _mm256_movemask_epi8(named | bytes | _mm256_sub_epi8(bytes, _mm256_set1_epi8(' ')));
+        uint32_t found = _mm256_movemask_epi8(named | _mm256_cmpgt_epi8(_mm256_set1_epi8(' '), bytes));
         if (found) return at + __builtin_ctz(found);
     }
 }
@@ -35,7 +36,7 @@ static ALWAYS_INLINE const uint8_t *find_special(CpuLevel level, const uint8_t *
         /* Most texts end within 16 bytes, and these instructions, unlike AVX2's, can be inlined anywhere. */
         __m128i bytes = _mm_loadu_si128((const __m128i *)at);
         __m128i named = _mm_cmpeq_epi8(bytes, _mm_set1_epi8(one)) | _mm_cmpeq_epi8(bytes, _mm_set1_epi8(other));
-        uint32_t found = _mm_movemask_epi8(named | bytes | _mm_sub_epi8(bytes, _mm_set1_epi8(' ')));
+        uint32_t found = _mm_movemask_epi8(named | _mm_cmpgt_epi8(_mm_set1_epi8(' '), bytes));
         return __builtin_expect(found != 0, 1) ? at + __builtin_ctz(found) : find_special_avx2(at + 16, one, other);
     }
 #endif

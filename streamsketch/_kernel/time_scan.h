@@ -10,8 +10,7 @@ typedef struct { int year, month, day, hour, minute, second, millisecond, offset
  * spell a date are left out. */
 static inline bool read_epoch(const Value *value, int subsecond_digits, int64_t *instant_ms) {
     uint64_t whole = 0, fraction = 0;
-    const uint8_t *end = value->at + value->size;
-    const uint8_t *at = read_long_digits(value, &whole) ? end : take_digits(value->at, end, &whole);
+    const uint8_t *end = value->at + value->size, *at = take_digits(value->at, end, &whole);
     ptrdiff_t count = at - value->at;
     if (!count || count > 19 || *value->at == '0') return false;
     if (subsecond_digits < 0) {
