@@ -83,7 +83,7 @@ cdef class Records:
     def __dealloc__(self):
         PyMem_Free(self.batches)
         if self.inflated is not None and spare_buffers is not None:
-            if len(spare_buffers) < SPARES and <size_t>len(self.inflated) <= LARGEST_SPARE_BYTES:
+            if len(spare_buffers) < SPARES and <size_t>len(self.inflated) <= LARGEST_SPARE_BYTES + SCAN_PADDING:
                 spare_buffers.append(self.inflated)
 
     def __len__(self):
@@ -125,7 +125,7 @@ cdef class Records:
                 break
             if room == max_batch_bytes:
                 raise damaged(batch, f"is over {max_batch_bytes >> 20} MB decompressed: lower its producer's batch.size")
-            larger = padded_buffer(min(4 * capacity, self.inflated_size + max_batch_bytes))
+            larger = padded_buffer(min(2 * capacity, self.inflated_size + max_batch_bytes))
             memcpy(PyByteArray_AS_STRING(larger), PyByteArray_AS_STRING(self.inflated), self.inflated_size)
             self.inflated = larger
         batch.records_at, batch.records_size = self.inflated_size, size

@@ -231,13 +231,14 @@ cdef int find_groups(Folder folder, Grouping *grouping) except -1 nogil:
     cdef size_t row, index, size, part_count = grouping.part_count
     cdef const Value *values = folder.rows
     cdef Value *parts = grouping.parts
+    cdef Value text
     cdef bint is_plain
     for row in range(folder.row_count):
         is_plain = folder.is_taken[row] & grouping.is_needed[row] & (grouping.clock.instants_ms[row] != INT64_MIN)
         size = 0
         for index in range(part_count):
-            is_plain &= read_key_text(&values[grouping.slots[index]], &parts[index])
-            size += parts[index].size
+            is_plain &= read_key_text(&values[grouping.slots[index]], &text)
+            parts[index], size = text, size + text.size
         grouping.has_group[row] = is_plain & (size <= folder.max_key_bytes)
         values, parts = values + folder.slot_count, parts + part_count
     return look_up_groups(folder, grouping, grouping.clock.starts_ms, folder.row_count)

@@ -37,10 +37,6 @@ cdef extern from "group_table.h" nogil:
     Group *group_at(const GroupTable *table, size_t index)
 
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch" (const void *address, int for_writing)
-
-
 cdef class Groups:
     cdef GroupTable table
     cdef list groupings, makers
@@ -55,7 +51,6 @@ cdef inline int add_hash(Groups groups, Group *group, Cell *cell, uint64_t hash)
     if cell.size_bytes == cell.capacity_bytes:
         groups.make_room(group, cell, True)
     (<uint64_t *>(cell.items + cell.size_bytes))[0] = hash
-    prefetch(cell.items + cell.size_bytes + 64, 1)
     cell.size_bytes += 8 * (hash < cell.hash_limit)
     return 0
 
@@ -65,6 +60,5 @@ cdef inline int add_number(Groups groups, Group *group, Cell *cell, float number
         groups.make_room(group, cell, False)
     # Adding zero turns -0 into 0, which not every format can tell apart.
     (<float *>(cell.items + cell.size_bytes))[0] = number + <float>0
-    prefetch(cell.items + cell.size_bytes + 64, 1)
     cell.size_bytes += 4
     return 0

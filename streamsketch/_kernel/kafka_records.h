@@ -101,6 +101,8 @@ static ALWAYS_INLINE bool take_record(Bytes *rest, const Batch *batch, Record *r
     if (!rest->size || !take_varint(rest, &size) || (uint64_t)size > rest->size) return false;
     const uint8_t *at = rest->at + 1, *end = rest->at + size;
     *rest = (Bytes){end, rest->size - size};
+    /* A fetch outgrows the near caches, and each record's place is known only from the one before. */
+    __builtin_prefetch(end + 2048), __builtin_prefetch(end + 2048 + 64);
     if (!read_varint(&at, &time_delta) || !read_varint(&at, &offset_delta) || !read_bytes(&at, end, &record->key) ||
         !read_bytes(&at, end, &record->value) || !read_varint(&at, &record->header_count) || at > end)
         return false;

@@ -43,8 +43,9 @@ static ALWAYS_INLINE uint64_t within_head(uint64_t word, uint64_t size) {
 static ALWAYS_INLINE uint64_t within_tail(uint64_t word, uint64_t size) { return size > 8 ? within_head(word, size - 8) : 0; }
 
 static ALWAYS_INLINE uint64_t unread_rows(const ShortValues *column) {
-    uint64_t rows = 0;
-    for (uint64_t row = 0; row < MOST_ROWS; row++) rows |= (column->is_read[row] ^ 1) << row;
+    uint64_t rows = 0, is_all_read = 1;
+    for (size_t row = 0; row < MOST_ROWS; row++) is_all_read &= column->is_read[row];
+    for (size_t row = 0; !is_all_read && row < MOST_ROWS; row++) rows |= (column->is_read[row] ^ 1) << row;
     return rows;
 }
 
