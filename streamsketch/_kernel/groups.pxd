@@ -42,7 +42,6 @@ cdef class Groups:
     cdef list groupings, makers
 
     cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil
-    cdef int _drain_group(self, Group *group, dict windows) except -1
     cdef int _give_maker(self, Group *group, Cell *cell) except -1
     cdef str _key_of(self, const Group *group)
 

@@ -45,30 +45,18 @@ cdef class Groups:
         """For each metric and window start: the keys that took an event, their counts of events and their sketches."""
         cdef dict windows = {}
         cdef size_t entry
+        cdef Group *group
         for entry in range(self.table.mask + 1):
-            if group_at(&self.table, entry) != NULL:
-                self._drain_group(self.table.entries[entry].group, windows)
+            group = group_at(&self.table, entry)
+            if group != NULL:
+                windows.setdefault((group.grouping, group.start_ms), {})[self._key_of(group)] = <size_t>group
+        drained = []
+        for (grouping, start_ms), groups in windows.items():
+            drained += drain_window(groups, self.groupings[grouping][1], start_ms)
         group_table_clear(&self.table)
         self.makers.clear()
         check(group_table_resize(&self.table, FIRST_CAPACITY))
-        return [columns for metrics in windows.values() for columns in metrics if columns[2]]
-
-    cdef int _drain_group(self, Group *group, dict windows) except -1:
-        cdef Cell *cell
-        cdef size_t index
-        cdef list metrics = self.groupings[group.grouping][1]
-        cdef tuple window = (group.grouping, group.start_ms), columns
-        cdef list all_columns = windows.get(window)
-        if all_columns is None:
-            all_columns = windows[window] = [(name, group.start_ms, [], [], []) for name, _ in metrics]
-        key = self._key_of(group)
-        for index in range(group.cell_count):
-            cell, columns = &group.cells[index], all_columns[index]
-            if cell.events:
-                (<list>columns[2]).append(key)
-                (<list>columns[3]).append(cell.events)
-                (<list>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
-        return 0
+        return drained
 
     cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil:
         cdef Sample sample
@@ -103,6 +91,24 @@ cdef class Groups:
             key += 4 + load_u32(key)
         # The fields are in order already.
         return (<bytes>dumps(fields)).decode()
+
+
+cdef list drain_window(dict groups, list metrics, start_ms):
+    """In order of key. Whoever merges and stores them then goes through memory and indexes in order too."""
+    cdef list drained = [(name, start_ms, [], [], []) for name, _ in metrics]
+    cdef Group *group
+    cdef Cell *cell
+    cdef tuple columns
+    cdef size_t index
+    for key in sorted(groups):
+        group = <Group *><size_t>groups[key]
+        for index in range(group.cell_count):
+            cell, columns = &group.cells[index], drained[index]
+            if cell.events:
+                (<list>columns[2]).append(key)
+                (<list>columns[3]).append(cell.events)
+                (<list>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
+    return [columns for columns in drained if columns[2]]
 
 
 cdef bytes sketch_bytes(Cell *cell, Recipe recipe):

@@ -27,6 +27,8 @@ _MOST_CELLS, _BATCH_CELLS = 200_000, 5000
 _MOST_CHORES = 50_000
 _LOADED_AT_ONCE = 64
 _ROLLUP_SLOWDOWN = 5
+# While the input has a backlog, open windows with this many changed cells wait, as most will soon be complete.
+_MANY_CELLS, _LONGEST_HOLD_MS = 2000, 15_000
 
 
 class Emission(NamedTuple):
@@ -59,6 +61,8 @@ class Windowing:
         self._closed_through_ms = START_OF_TIME
         self._expired_through_ms = self._deleted_through_ms = checkpoint.expired_through_ms
         self._closing_unfinished = False
+        self._sources_behind: set[tuple[str, int]] = set()
+        self._held_since_ms: int | None = None
 
         self.next_offset = checkpoint.position
         self.watermark = PipelineWatermark(checkpoint)
@@ -80,7 +84,7 @@ class Windowing:
         return (
             self._closed_through_ms < self.watermark.watermark_ms
             or self._deleted_through_ms < self._expiry_ms(now_ms)
-            or any(sheet.has_due(now_ms) for sheet in self._sheets.changed.values())
+            or (not self._holds_back(now_ms) and any(sheet.has_due(now_ms) for sheet in self._sheets.changed.values()))
         )
 
     def is_replay(self, offset: int) -> bool:
@@ -90,6 +94,9 @@ class Windowing:
         # Old progress, mixed with the newer in the checkpoint, could make up a watermark that never was.
         if not self.is_replay(offset):
             self.watermark.observe(progress)
+            self._sources_behind.discard(progress[:2])
+            if progress.behind:
+                self._sources_behind.add(progress[:2])
 
     def add(self, bundles: Iterable[Bundle], offset: int) -> list[str]:
         """Merges one record's partials. Returns what is wrong with each that does not fit the definition."""
@@ -103,7 +110,10 @@ class Windowing:
         expired = self._expire(now_ms)
         if self._can_build and not self._sheets.changed:
             return Emission(expired, iter(self._next_of_rollup()))
-        due = self._due(END_OF_TIME if everything or self._is_full or self._can_build else now_ms)
+        hurried = everything or self._is_full or self._can_build
+        holding = not hurried and self._holds_back(now_ms)
+        self._held_since_ms = (self._held_since_ms or now_ms) if holding else None
+        due = self._due(END_OF_TIME if hurried else START_OF_TIME if holding else now_ms)
         for sheet_id, keys in self._closing().items():
             due[sheet_id] = list({*due.get(sheet_id, ()), *keys})
         return Emission(expired, self._batches(due, now_ms))
@@ -127,6 +137,10 @@ class Windowing:
     @property
     def _can_build(self) -> bool:
         return bool(self._unbuilt) and not self.is_replay(self.next_offset)
+
+    def _holds_back(self, now_ms: int) -> bool:
+        too_long = self._held_since_ms is not None and now_ms - self._held_since_ms >= _LONGEST_HOLD_MS
+        return bool(self._sources_behind) and self._sheets.changed_count >= _MANY_CELLS and not too_long
 
     def _merge(self, bundle: Bundle, offset: int) -> dict[str, str]:
         windows = self._windows_from(bundle.start_ms)

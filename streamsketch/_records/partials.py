@@ -64,6 +64,8 @@ class Progress(NamedTuple):
     watermark_ms: int
     inputs: dict[str, int]
     """How many partitions each input topic has, so that one that has not yet spoken is waited for."""
+    behind: bool = False
+    """It has a backlog, so more partials will follow at once."""
 
 
 def in_records(bundles: Iterable[Bundle]) -> Iterator[list[Bundle]]:
@@ -110,6 +112,7 @@ def decode_partials(data: bytes) -> list[Bundle] | Progress:
                 typed(progress["partition"], int),
                 typed(progress["watermark_ms"], int),
                 {topic: typed(count, int) for topic, count in progress["inputs"].items()},
+                typed(progress["behind"], bool),
             )
         return list(map(_read_bundle, document["partials"]))
 

@@ -28,6 +28,10 @@ class Record(NamedTuple):
     """Left out, the time of sending: Kafka expires records by it, so it is never an event's time."""
 
 
+RecordFields = tuple[bytes | None, bytes | None, Sequence[tuple[str, bytes | None]], int | None]
+"""A `Record`, or a plain tuple like one, which is quicker to make."""
+
+
 class Writer:
     """After any error a writer is spent: open another, and with it drop whatever was not committed."""
 
@@ -38,7 +42,7 @@ class Writer:
         async with attempt("begin a transaction", _DEADLINE_S):
             await self._producer.begin_transaction()
 
-    async def send(self, topic: str, partition: int, records: Iterable[Record]) -> int | None:
+    async def send(self, topic: str, partition: int, records: Iterable[RecordFields]) -> int | None:
         """Returns once the broker has every record, with the offset after the last. None if there were none.
 
         aiokafka commits a transaction even when a send inside it failed, so each batch is waited for.

@@ -21,6 +21,8 @@ from streamsketch_agents._worker.partials import write_partials
 
 log = logging.getLogger(__name__)
 
+_SHARE_FOR_PASSED_WINDOWS = 1 / 8
+
 
 class IngestStage:
     is_outdated = False
@@ -46,6 +48,8 @@ class IngestStage:
         self._tally = Tally()
         self._fields_checked = self._noted_1970 = False
         self._end_offset = checkpoint.position
+        # An earlier owner may have said so, and then it must be taken back.
+        self._behind, self._said_behind = False, checkpoint.lag > 0
         self.checkpoint_key = ingest_key(reader.topic, reader.partition)
         self.position = checkpoint.position
         self.committing = asyncio.Lock()
@@ -65,10 +69,16 @@ class IngestStage:
 
     @property
     def must_commit(self) -> bool:
-        return self.position != self._checkpoint.position and self.size_bytes > self._share.budget_bytes
+        # Under a backlog, windows that have been passed would otherwise fill the budget for nothing.
+        share = _SHARE_FOR_PASSED_WINDOWS if self._watermark_has_moved else 1
+        return self.position != self._checkpoint.position and self.size_bytes > share * self._share.budget_bytes
 
     @property
     def has_news(self) -> bool:
+        return self._watermark_has_moved or self._behind != self._said_behind
+
+    @property
+    def _watermark_has_moved(self) -> bool:
         return self._watermark.watermark_ms != self._checkpoint.watermark_ms
 
     async def absorb(self, fetched: Fetched) -> None:
@@ -80,6 +90,7 @@ class IngestStage:
         busy = self.position < fetched.end_offset
         self._watermark.observe(self._ingest.newest_ms, busy, now_ms if busy else self._before_fetch_ms)
         self.position, self._end_offset, self._before_fetch_ms = records.next_offset, fetched.end_offset, now_ms
+        self._behind = self.position < fetched.stable_offset
 
     async def send_output(self, writer: Writer) -> IngestCheckpoint:
         partials, dead_letters, self._tally = drained = self._ingest.drain()
@@ -87,6 +98,7 @@ class IngestStage:
             self._noted_1970 = True
             log.warning("%s[%d]: %s", self._topic, self._partition, NOTE_OF_1970)
         progress = self._progress() if self.has_news else None
+        self._said_behind = self._behind
         self._pressure.note_sent(await write_partials(self._context, writer, partials, progress))
         await self._letters.send(writer, dead_letters)
         self._checkpoint = IngestCheckpoint(
@@ -112,7 +124,8 @@ class IngestStage:
                 metrics.skipped.labels(reason.metric, reason.name).inc(count)
 
     def _progress(self) -> Progress:
-        return Progress(self._topic, self._partition, self._watermark.watermark_ms, self._share.partition_counts)
+        watermark_ms, inputs = self._watermark.watermark_ms, self._share.partition_counts
+        return Progress(self._topic, self._partition, watermark_ms, inputs, self._behind)
 
     def _warn_of_missing_fields(self) -> None:
         tally = self._tally

@@ -12,7 +12,7 @@ from streamsketch._records.partials import Progress, decode_partials
 from streamsketch._records.snapshots import SnapshotBatch, encode_id, encode_snapshots
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.reader import Fetched, Reader
-from streamsketch_agents._kafka.writer import Record, Writer
+from streamsketch_agents._kafka.writer import Record, RecordFields, Writer
 from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.dead_letters import DeadLetterSender
 from streamsketch_agents._worker.meta_log import MetaLog
@@ -139,14 +139,14 @@ class WindowStage:
         with self._replica.guarding(self._store):
             return self._windowing.add(content, offset)
 
-    def _records(self, emission: Emission) -> Iterator[Record]:
+    def _records(self, emission: Emission) -> Iterator[RecordFields]:
         for snapshot_id in emission.expired:
             self._emitted.append(snapshot_id)
             yield Record(encode_id(snapshot_id), None)
         for batch in emission.batches:
             self._emitted.append(batch)
             for key, value in encode_snapshots(batch, self._windowing.recipes[batch.sheet.metric]):
-                yield Record(key, value)
+                yield key, value, (), None
 
     async def _trim_partials(self) -> None:
         """Deletes the partials that were already in snapshots some minutes ago. Retention would keep them a week."""
