@@ -61,8 +61,18 @@ class Embedded:
             self._writer.expire(_PARTITION, checkpoint.expired_through_ms)
             self._writer.advance(_PARTITION, checkpoint.position)
             self._writer.describe(self._definition, watermark_ms, checkpoint.rollups)
+            version = self._data_version()
             self.connection.commit()
             self.connection.execute("BEGIN IMMEDIATE")
+            # The lock is let go for an instant. If another writer took it, what we hold in memory is out of date.
+            if self._data_version() != version:
+                raise StreamsketchError(
+                    f"{self._path}: another process has written to it meanwhile. All read so far is stored; run "
+                    "one writer at a time"
+                )
+
+    def _data_version(self) -> object:
+        return self.connection.execute("PRAGMA data_version").fetchall()
 
     def _resume(self, pipeline: Pipeline) -> None:
         header = read_header(self.connection)

@@ -112,7 +112,8 @@ class Windowing:
             return Emission(expired, iter(self._next_of_rollup()))
         hurried = everything or self._is_full or self._can_build
         holding = not hurried and self._holds_back(now_ms)
-        self._held_since_ms = (self._held_since_ms or now_ms) if holding else None
+        if not holding or self._held_since_ms is None:
+            self._held_since_ms = now_ms if holding else None
         due = self._due(END_OF_TIME if hurried else START_OF_TIME if holding else now_ms)
         for sheet_id, keys in self._closing().items():
             due[sheet_id] = list({*due.get(sheet_id, ()), *keys})

@@ -11,7 +11,7 @@ from streamsketch._time.instants import (
     to_datetime,
     to_instant,
 )
-from streamsketch._time.spans import DAY_MS, HOUR_MS, WEEK_MS, Span, parse_duration_ms
+from streamsketch._time.spans import DAY_MS, HOUR_MS, MINUTE_MS, WEEK_MS, Span, parse_duration_ms
 
 __all__ = [
     "DAY_MS",
@@ -19,6 +19,7 @@ __all__ = [
     "END_OF_TIME",
     "HOUR_MS",
     "LATEST_MS",
+    "MINUTE_MS",
     "START_OF_TIME",
     "WEEK_MS",
     "Grid",

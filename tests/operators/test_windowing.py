@@ -50,8 +50,8 @@ class Agent:
         self.log.append(partials)
         return self._read(len(self.log) - 1)
 
-    def close_through(self, watermark_ms):
-        self.log.append(Progress("events", 0, watermark_ms, {"events": 1}))
+    def close_through(self, watermark_ms, behind=False):
+        self.log.append(Progress("events", 0, watermark_ms, {"events": 1}, behind))
         self._read(len(self.log) - 1)
 
     def commit(self, **options):
@@ -148,6 +148,41 @@ def test_a_large_sketch_waits_but_not_past_the_watermark(start):
     assert agent.commit()[0].events == 70_001
 
 
+def crowd(start_ms, pages=2500):
+    return [users(start_ms, [page], page=str(page)) for page in range(pages)]
+
+
+def test_under_a_backlog_many_open_cells_wait_until_they_are_complete(start):
+    agent = start()
+    agent.send(*crowd(0), *crowd(MINUTE))
+    agent.close_through(MINUTE, behind=True)
+    assert {(each.id.start_ms, each.revision, each.complete) for each in agent.commit()} == {(0, 1, True)}
+    assert (agent.operator.has_news(agent.now_ms), agent.checkpoint.position) == (False, 0)
+    agent.close_through(MINUTE, behind=False)
+    assert [(each.id.start_ms, each.complete) for each in agent.commit()] == [(MINUTE, False)] * 2500
+
+
+def test_a_backlog_holds_back_neither_a_few_cells_nor_any_for_long(start):
+    agent = start()
+    agent.close_through(0, behind=True)
+    agent.send(*crowd(0, pages=100))
+    assert len(agent.commit()) == 100
+    agent.send(*crowd(0))
+    assert agent.commit() == []
+    agent.now_ms += 15_000
+    assert agent.operator.has_news(agent.now_ms)
+    assert len(agent.commit()) == 2500
+
+
+def test_a_key_of_another_partition_is_refused(start):
+    agent = start()
+    operator = Windowing(parse_pipeline(CONFIG.format("")).definition, 1, 2, agent.store, agent.checkpoint)
+    bundles = [bundle.by_partition(2) for bundle in crowd(0, pages=20)]
+    refusals = operator.add([part for each in bundles for part in each.values()], 0)
+    assert 0 < len(refusals) == sum(0 in each for each in bundles) < 20
+    assert all("another partition" in refusal for refusal in refusals)
+
+
 def test_a_new_rollup_is_built_from_stored_windows_before_it_is_listed(start):
     agent = start()
     for minute in range(0, 120, 10):
@@ -196,6 +231,8 @@ def test_an_expired_window_is_deleted_and_stays_deleted(start):
         (users(2**62, [1], page="a"), "no window"),
         (users(0, [1], country="DE"), "fields"),
         (users(0, [1], metric="other"), "no such metric"),
+        (users(0, [1])._replace(keys=['{"page": "a"}']), "compact"),
+        (users(0, [1], page="a")._replace(events=[-1]), "out of range"),
     ],
 )
 def test_a_partial_that_does_not_fit_is_refused_alone(start, partial, fault):

@@ -1,11 +1,11 @@
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from streamsketch._config import parse_pipeline
 from streamsketch._errors import FormatError, NewerFormatError, StreamsketchError, UsageError
-from streamsketch._records.snapshots import Snapshot, SnapshotId, in_batches
+from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._store.cache_file import claim_cache_file
@@ -79,3 +79,44 @@ def test_only_a_higher_revision_replaces_a_row(tmp_path):
         for revision, events in [(2, 20), (1, 10), (2, 21)]:
             writer.put(0, *in_batches([Snapshot(row, 3_600_000, revision, False, events, 0, b"")]), "1h")
         assert writer.get(row).events == 20
+
+
+def test_a_writer_that_slips_in_between_two_commits_is_not_overwritten(store):
+    def slip_in(statement):
+        if statement == "BEGIN IMMEDIATE":
+            with Embedded(PIPELINE, store) as other:
+                other.add([users(0, [3], page="a")])
+                other.commit(END_OF_TIME)
+
+    with Embedded(PIPELINE, store) as embedded:
+        embedded.add([users(0, [2], page="a")])
+        embedded.connection.set_trace_callback(slip_in)
+        with pytest.raises(StreamsketchError, match="another process has written"):
+            embedded.commit(0)
+    assert events_in(store) == 3
+
+
+@pytest.mark.parametrize("count", [1, 5, 341, 700])
+def test_any_number_of_rows_is_stored_and_found_again(tmp_path, count, monkeypatch):
+    monkeypatch.setattr("streamsketch_agents._store.series._MOST_REMEMBERED", 300)
+    sheet, numbers = SheetId("users", "1h", 0, 3_600_000), list(range(count))
+    keys, sketches = [f'{{"page":"{number}"}}' for number in numbers], [bytes(2 * number) for number in numbers]
+    columns = keys, [1] * count, numbers, numbers[::-1], sketches
+    with claim_cache_file(tmp_path, "t") as file:
+        writer = file.open(PIPELINE.definition, "identity")
+        writer.put(0, SnapshotBatch(sheet, False, *columns), "1h")
+        assert writer.find(sheet, [*columns[0], '{"page":"other"}']) == list(zip(*columns, strict=True))
+        assert writer.find(sheet._replace(start_ms=1), columns[0]) == []
+        assert writer.key_counts == {"users": count}
+
+
+def test_keys_that_were_rolled_back_are_added_again(tmp_path):
+    batch = SnapshotBatch(SheetId("users", "1h", 0, 3_600_000), False, ['{"page":"a"}'], [1], [7], [0], [b""])
+    with claim_cache_file(tmp_path, "t") as file:
+        writer = file.open(PIPELINE.definition, "identity")
+        with suppress(OSError), writer.transaction():
+            writer.put(0, batch, "1h")
+            raise OSError
+        assert not any(writer.key_counts.values())
+        writer.put(0, batch, "1h")
+        assert writer.get(SnapshotId("users", '{"page":"a"}', "1h", 0)).events == 7

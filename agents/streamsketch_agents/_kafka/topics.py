@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from streamsketch._config import Pipeline, ThetaMetric
 from streamsketch._errors import UsageError
+from streamsketch._time import DAY_MS, HOUR_MS, MINUTE_MS
 from streamsketch_agents._kafka.admin import Admin
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.writer import BATCH_BYTES
@@ -13,7 +14,6 @@ log = logging.getLogger(__name__)
 
 ROLES = ("ingest", "window", "combiner")
 _DEAD_LETTER_BYTES = 32 << 20
-_MINUTE_MS, _HOUR_MS, _DAY_MS = 60_000, 3_600_000, 86_400_000
 # What a broker takes in one request, unless told otherwise.
 _LARGEST_RECORD_BYTES = 100 << 20
 _MARGIN_BYTES = 256 * 1024
@@ -51,10 +51,10 @@ def shapes(pipeline: Pipeline) -> list[Shape]:
     names, partitions = Names.of(pipeline.name), pipeline.kafka.partitions
     small_bytes, sketch_bytes = BATCH_BYTES + _MARGIN_BYTES, _sketch_record_bytes(pipeline)
     # Only closed segments are compacted, so a restore reads every revision in the open one.
-    segments = {"segment.ms": min(max(600 * pipeline.windows.emit_every_ms, _MINUTE_MS), _HOUR_MS)}
+    segments = {"segment.ms": min(max(600 * pipeline.windows.emit_every_ms, MINUTE_MS), HOUR_MS)}
     return [
         Shape(names.meta, 1, True, small_bytes, segments | {"segment.bytes": 4 << 20}),
-        Shape(names.partials, partitions, False, sketch_bytes, segments | {"retention.ms": 7 * _DAY_MS}),
+        Shape(names.partials, partitions, False, sketch_bytes, segments | {"retention.ms": 7 * DAY_MS}),
         Shape(names.snapshots, partitions, True, sketch_bytes, segments | {"segment.bytes": 256 << 20}),
         Shape(names.results, 1, True, small_bytes, segments),
         Shape(
@@ -62,7 +62,7 @@ def shapes(pipeline: Pipeline) -> list[Shape]:
             1,
             False,
             small_bytes,
-            {"retention.ms": 30 * _DAY_MS, "max.message.bytes": _DEAD_LETTER_BYTES},
+            {"retention.ms": 30 * DAY_MS, "max.message.bytes": _DEAD_LETTER_BYTES},
         ),
     ]
 

@@ -42,6 +42,10 @@ class Writer:
         async with attempt("begin a transaction", _DEADLINE_S):
             await self._producer.begin_transaction()
 
+    def expect(self, topic: str, partition: int) -> None:
+        """Adds a partition to the transaction along with the next ones sent to, which saves a request for it later."""
+        self._producer._txn_manager.maybe_add_partition_to_txn(TopicPartition(topic, partition))
+
     async def send(self, topic: str, partition: int, records: Iterable[RecordFields]) -> int | None:
         """Returns once the broker has every record, with the offset after the last. None if there were none.
 

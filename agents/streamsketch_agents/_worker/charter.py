@@ -7,7 +7,7 @@ from datetime import datetime
 from streamsketch._config import Definition, Pipeline
 from streamsketch._errors import UsageError
 from streamsketch._records.meta import CHARTER_KEY, Charter
-from streamsketch._time import to_instant
+from streamsketch._time import instant_in_zone
 from streamsketch_agents._kafka.topics import ensure_input_topic, ensure_own_topics
 from streamsketch_agents._kafka.writer import Record
 from streamsketch_agents._worker.context import Context
@@ -81,8 +81,8 @@ async def _starts(context: Context, topic: str, partitions: int) -> list[int]:
     for partition in range(0 if start == "earliest" else partitions):
         async with context.cluster.reader(topic, partition) as reader:
             if isinstance(start, datetime):
-                moment = start if start.tzinfo else start.replace(tzinfo=context.pipeline.input.timezone)
-                offsets.append(await reader.offset_at(to_instant(moment)))
+                start_ms = instant_in_zone(start, context.pipeline.input.timezone)
+                offsets.append(await reader.offset_at(start_ms))
             else:
                 offsets.append(await reader.end_offset())
     return offsets

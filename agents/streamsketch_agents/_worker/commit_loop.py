@@ -17,7 +17,7 @@ from streamsketch_agents._kafka.topics import group_name
 from streamsketch_agents._kafka.writer import Record, Writer
 from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.meta_log import MetaLog
-from streamsketch_agents._worker.tasks import together, uninterrupted
+from streamsketch_agents._worker.tasks import uninterrupted
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,8 @@ _LONGEST_FETCH_S = 1.0
 # With a backlog, commits may take one part in this many of the time. Fewer, larger commits catch up sooner.
 _COMMIT_SHARE = 10
 _LONGEST_BACKLOG_PAUSE_S = 15
+# Group offsets would be a third of a commit's requests, and lag tools look no more often than this.
+_MARK_EVERY_S = 5
 
 
 class Stage(Protocol):
@@ -87,6 +89,8 @@ class _Loop:
         self._interval_s = context.pipeline.windows.emit_every_ms / 1000
         self._committed_position = stage.position
         self._committed_at = -self._interval_s
+        self._marked_at = -float(_MARK_EVERY_S)
+        self._is_marked = True
         self._commit_took_s = 0.0
         self._lag = 0
         self._behind = False
@@ -100,7 +104,7 @@ class _Loop:
             while not stage.is_outdated:
                 if not stage.must_commit:
                     await self._read(wait_s)
-                news = stage.position != self._committed_position or stage.has_news
+                news = stage.position != self._committed_position or stage.has_news or self._owes_a_mark
                 if stage.must_commit or (news and self._pause_left_s() <= 0):
                     await uninterrupted(self._commit())
                 self._context.health.working(part_name(self._role, reader.topic, reader.partition))
@@ -115,14 +119,16 @@ class _Loop:
         context, stage, writer, reader = self._context, self._stage, self._writer, self._reader
         began_at = self._time()
         await writer.begin()
+        writer.expect(context.topics.meta, 0)
         # 3. The output, every record of it acknowledged.
         checkpoint = await stage.send_output(writer)
         # 4. The checkpoint that covers it.
-        group = group_name(context.pipeline.name, self._role)
-        await together(
-            writer.send(context.topics.meta, 0, [Record(stage.checkpoint_key, checkpoint.encode())]),
-            writer.mark_position(group, reader.topic, reader.partition, checkpoint.position),
-        )
+        await writer.send(context.topics.meta, 0, [Record(stage.checkpoint_key, checkpoint.encode())])
+        self._is_marked = self._may_mark
+        if self._is_marked:
+            group = group_name(context.pipeline.name, self._role)
+            await writer.mark_position(group, reader.topic, reader.partition, checkpoint.position)
+            self._marked_at = began_at
         async with stage.committing:
             # 5. Both become visible at once.
             await writer.commit()
@@ -131,6 +137,14 @@ class _Loop:
         self._committed_position, self._committed_at = stage.position, began_at
         self._commit_took_s = self._time() - began_at
         context.metrics.commit_seconds.labels(self._role).observe(self._commit_took_s)
+
+    @property
+    def _may_mark(self) -> bool:
+        return self._time() >= self._marked_at + _MARK_EVERY_S
+
+    @property
+    def _owes_a_mark(self) -> bool:
+        return not self._is_marked and self._may_mark
 
     def _pause_left_s(self) -> float:
         backlog_pause_s = min(_COMMIT_SHARE * self._commit_took_s, _LONGEST_BACKLOG_PAUSE_S) if self._behind else 0

@@ -10,6 +10,7 @@ from streamsketch._records.dead_letters import DeadLetter
 from streamsketch._records.meta import WindowCheckpoint, window_key
 from streamsketch._records.partials import Progress, decode_partials
 from streamsketch._records.snapshots import SnapshotBatch, encode_id, encode_snapshots
+from streamsketch._time import MINUTE_MS
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.reader import Fetched, Reader
 from streamsketch_agents._kafka.writer import Record, RecordFields, Writer
@@ -21,7 +22,7 @@ from streamsketch_agents._worker.replica import Change, Replica
 
 log = logging.getLogger(__name__)
 
-_TRIM_EVERY_MS = 10 * 60_000
+_TRIM_EVERY_MS = 10 * MINUTE_MS
 
 
 class WindowStage:

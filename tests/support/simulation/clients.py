@@ -143,6 +143,7 @@ class _Producer:
         self._cluster = cluster
         self._coordinator = coordinator
         self._epoch = None
+        self._txn_manager = SimpleNamespace(maybe_add_partition_to_txn=lambda partition: None)
 
     async def start(self):
         def handle(reply):

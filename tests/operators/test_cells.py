@@ -1,0 +1,58 @@
+"""The kernel's cells make their sketches in ways of their own. These hold them against the sketch classes."""
+
+import random
+
+import orjson
+import pytest
+
+from streamsketch import ReqSketch, ThetaSketch
+from streamsketch._kernel.recipes import Recipes
+from tests.support.events import by_key, from_lines, pipeline, req, sketch_of, theta
+
+
+@pytest.mark.parametrize(
+    ("events", "distinct", "settings"),
+    [
+        (1, 1, {"p": 1e-9}),
+        (17, 10**9, {"k": 16}),
+        (5000, 10**9, {"k": 16}),
+        (5000, 3, {}),
+        (30_000, 4097, {}),
+        (30_000, 10**9, {}),
+        (30_000, 10**9, {"k": 2**16}),
+        (30_000, 10**9, {"p": 0.01}),
+        (30_000, 10**9, {"p": 2**-63}),
+    ],
+)
+def test_a_partial_is_the_sketch_of_its_ids(events, distinct, settings):
+    chance = random.Random(events)
+    ids = [str(chance.randrange(distinct)) for _ in range(events)]
+    drained = from_lines(pipeline(users=theta(**settings)), [{"user": user} for user in ids])
+    assert by_key(drained) == {(): sketch_of(*ids, **settings)}
+
+
+def test_ids_chosen_to_crowd_together_give_the_same_sketch():
+    def is_low(user):
+        sketch = ThetaSketch(p=0.01)
+        sketch.update(user)
+        return sketch.retained
+
+    ids = list(filter(is_low, map(str, range(80_000))))
+    assert len(ids) > 600
+    assert by_key(from_lines(pipeline(), [{"user": user} for user in ids * 2])) == {(): sketch_of(*ids)}
+
+
+@pytest.mark.parametrize("count", [0, 1, 30, 9000])
+def test_a_snapshot_is_described_as_its_sketch_would(count):
+    config = pipeline(users=theta(by=["page"], overrides=[{"where": {"page": "a"}, "k": 16}]), ms=req())
+    users, numbers, document = ThetaSketch(k=16), ReqSketch(), {}
+    users.update_many(range(count))
+    numbers.update_many(range(count))
+    recipes = Recipes(config.metrics["users"])
+    for page, k in (("a", 16), ("b", 4096)):
+        recipes.describe(orjson.dumps({"page": page}).decode(), users.to_bytes(), document)
+        described = document["k"], document["estimate"], document["lower"], document["upper"]
+        assert described == (k, users.estimate, *users.bounds())
+    Recipes(config.metrics["ms"]).describe("{}", numbers.to_bytes(), document := {})
+    assert (document["type"], document["n"], document["max"]) == ("req", count, count - 1 if count else None)
+    assert document["quantiles"].get("0.9") == (numbers.quantile(0.9) if count else None)

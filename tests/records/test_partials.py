@@ -1,0 +1,74 @@
+import random
+
+import orjson
+import pytest
+import xxhash
+
+from streamsketch._errors import FormatError
+from streamsketch._records.keys import key_pattern, key_text
+from streamsketch._records.partials import Bundle, decode_partials, encode_partials
+from tests.support.partials import unbundled
+
+AWKWARD = ["", "a", '"', "\\", "\n", "\x00", "\x0b", "\x1f", "\x7f", "é", "\u2028", "🙂", '","b":"', "\\u0041", "/"]
+
+
+def random_bundle(chance):
+    count, largest = chance.choice([(1, 700_000), (40, 40_000), (3000, 50)])
+    keys = [key_text({"page": chance.choice(AWKWARD) * chance.randrange(20) + str(key)}) for key in range(count)]
+    sketches = [chance.randbytes(chance.randrange(largest)) for _ in keys]
+    return Bundle(chance.choice("ab"), chance.randrange(9), keys, [chance.randrange(2**63) for _ in keys], sketches)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_records_hold_every_partial_in_order_and_only_a_single_one_passes_half_a_megabyte(seed):
+    chance = random.Random(seed)
+    bundles = [random_bundle(chance) for _ in range(5)]
+    read = []
+    for record in encode_partials(bundles):
+        partials = unbundled(decode_partials(record))
+        assert 0 < len(partials) <= 2000
+        assert len(record) <= 512 * 1024 or len(partials) == 1
+        read += partials
+    assert read == unbundled(bundles)
+
+
+def test_a_partial_goes_to_the_partition_of_its_hash():
+    bundle = random_bundle(random.Random(5))._replace(metric="usérs")
+    parts = bundle.by_partition(7)
+    assert sorted(unbundled(parts.values())) == sorted(unbundled([bundle]))
+    for partition, part in parts.items():
+        assert {xxhash.xxh3_64_intdigest(f"usérs{key}".encode()) % 7 for key in part.keys} == {partition}
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"sizes": [3, 1]},
+        {"sizes": [4, -1]},
+        {"sizes": [3]},
+        {"events": [1]},
+        {"events": [1, -1]},
+        {"events": [1, 2**63]},
+        {"events": [1, 1.0]},
+        {"events": "ab"},
+        {"keys": ["{}", {}]},
+        {"sketches": "YWJk"},
+        {"start_ms": None},
+    ],
+    ids=str,
+)
+def test_a_damaged_bundle_is_refused(damage):
+    (record,) = encode_partials([Bundle("users", 0, ["{}", "{}"], [1, 1], [b"ab", b"c"])])
+    document = orjson.loads(record)
+    document["partials"][0] |= damage
+    with pytest.raises(FormatError, match="not a record of partials"):
+        decode_partials(orjson.dumps(document))
+
+
+def test_a_key_matches_only_as_it_is_written():
+    pattern = key_pattern(["b", 'a."'])
+    assert all(pattern.fullmatch(key_text({'a."': text, "b": text * 2})) for text in [*AWKWARD, *map(chr, range(300))])
+    pattern = key_pattern(["a", "b"])
+    others = ['{"b":"","a":""}', '{"a":""}', '{"a":"", "b":""}', '{"a":1,"b":""}', '{"a":"","b":"","c":""}']
+    others += [f'{{"a":"{text}","b":""}}' for text in (r"\u0041", r"\/", r"\u000a", r"\u001F", "\n", "\\")]
+    assert list(filter(pattern.fullmatch, others)) == []
