@@ -10,6 +10,7 @@ import pytest
 from streamsketch._query import reader
 from streamsketch._query.answering import answer_query
 from streamsketch._query.reader import Operand
+from streamsketch._query.source import Series, Stretch
 from streamsketch._time import format_instant
 from streamsketch_agents._store.reading import reading
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, latency, users
@@ -179,3 +180,12 @@ def test_base_windows_are_read_up_to_the_last_hash_of_the_budget(tmp_path, ids_a
         text = config('size = "1h"\nrollups = ["1d"]', f"[combiner]\nsample_budget = {budget}")
         (row,) = ask(fill(tmp_path / f"{budget}.db", entries, text), "users", explain="true")["rows"]
         assert list(row["explain"]["operands"][0]["sketches"]) == [window]
+
+
+def test_large_sketches_are_counted_from_their_index(lopsided):
+    statements = []
+    with reading(lopsided) as source:
+        source.connection.set_trace_callback(statements.append)
+        source.hashes(Series("users", [1]), Stretch("1h", 0, 2**50), room=4000)
+        (statement,) = statements
+        assert "INDEX large_snapshots" in str(source.connection.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall())

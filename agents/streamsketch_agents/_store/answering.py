@@ -22,6 +22,10 @@ _DOCUMENTS = {
 }
 ROUTES = (*_DOCUMENTS, "export")
 
+# glibc gives freed memory back to the system once there is twice as much as the largest block freed so far, and
+# faulting it in again can be a third of a query. So free one block of about a query's size, whose pages are untouched.
+bytes(4 << 20)
+
 
 def answer(
     store: Path | Connections, route: str, pairs: Pairs, check_deadline: Callable[[], None] = lambda: None

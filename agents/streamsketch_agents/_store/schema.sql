@@ -38,6 +38,8 @@ CREATE TABLE snapshots (
     sketch BLOB NOT NULL           -- last, so that the other columns are read without it
 );
 CREATE UNIQUE INDEX snapshots_by_id ON snapshots (series_id, window_size, start_ms);
+-- Tells a query that a range passes its sample budget, without a page read for each row. reading.py names the size too.
+CREATE INDEX large_snapshots ON snapshots (series_id, window_size, start_ms) WHERE length(sketch) >= 32768;
 CREATE INDEX snapshots_by_end ON snapshots (partition, end_ms);
 CREATE INDEX open_snapshots ON snapshots (partition, end_ms) WHERE NOT complete;
 

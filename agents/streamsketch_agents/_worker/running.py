@@ -44,6 +44,7 @@ async def run_worker(
             answers_queries="combiner" in roles,
             registry=context.metrics.registry,
             query_timeout_s=query_timeout_s,
+            writes_store=True,
         )
         _tune_collector()
         async with serving(service, access, port) as url:
