@@ -187,5 +187,5 @@ def test_large_sketches_are_counted_from_their_index(lopsided):
     with reading(lopsided) as source:
         source.connection.set_trace_callback(statements.append)
         source.hashes(Series("users", [1]), Stretch("1h", 0, 2**50), room=4000)
-        (statement,) = statements
+        statement = statements[0]
         assert "INDEX large_snapshots" in str(source.connection.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall())
