@@ -10,7 +10,7 @@ import numpy as np
 
 from streamsketch import ReqSketch, ThetaSketch, union
 from streamsketch._kernel import cpu
-from streamsketch._kernel.theta import union_bytes
+from streamsketch._kernel.unions import union_bytes
 
 OTHER = ThetaSketch(k=32)
 OTHER.update_many(range(50))

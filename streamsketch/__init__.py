@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch, union
+from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._kernel.unions import union
 
 if TYPE_CHECKING:
     from streamsketch._query.evaluating import evaluate

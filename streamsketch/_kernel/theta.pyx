@@ -1,4 +1,4 @@
-"""The Theta sketch and its set operations.
+"""The Theta sketch, and set operations on two. unions.pyx unites any number.
 
 A sketch has two forms. Updates go into a hash table (theta_table.h). Everything else works on its image, the
 immutable bytes that `to_bytes` returns, which are made when first needed and kept until the next change. A sketch that
@@ -10,7 +10,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free
 
-from streamsketch._kernel.arguments cimport as_bytes, checked_sigmas, wait_until_idle, whole_number
+from streamsketch._kernel.arguments cimport as_bytes, checked_sigmas, wait_until_idle
 from streamsketch._kernel.cpu cimport cpu_level
 from streamsketch._kernel.hashing cimport HASH_MURMUR3
 from streamsketch._kernel.theta_bytes cimport (
@@ -19,10 +19,11 @@ from streamsketch._kernel.theta_bytes cimport (
 )
 from streamsketch._kernel.theta_core cimport (
     ALPHA, KMV, QUICKSELECT, THETA_MAX, Sample, sample_is_valid, sample_lower_theta, sample_trim, set_free,
-    table_add, table_add_hashes, table_add_words, table_count, table_sorted,
+    table_add, table_add_words, table_count, table_sorted,
 )
-from streamsketch._kernel.theta_images cimport LARGE_BATCH, filter_images, merge_images, unite_images
+from streamsketch._kernel.theta_images cimport LARGE_BATCH, filter_images, merge_images
 from streamsketch._kernel.theta_items cimport hash_item
+from streamsketch._kernel.theta_sizes cimport DEFAULT_K, checked_k, first_theta, k_that_holds
 
 from streamsketch._deferred import Deferred
 from streamsketch._errors import UsageError
@@ -33,10 +34,6 @@ np = Deferred("numpy")
 
 cdef tuple ALGORITHMS = ("quickselect", "kmv", "alpha")
 cdef Hashing DEFAULT_HASHING = checked_hashing("murmur3", 9001)
-
-cdef enum:
-    DEFAULT_K = 4096
-    LARGEST_K = 1 << 26
 
 
 @cython.no_gc
@@ -201,6 +198,9 @@ cdef class ThetaSketch:
             f"algorithm={self.algorithm} hash={self.hash} seed={self.seed}>"
         )
 
+    def __sizeof__(self):
+        return object.__sizeof__(self) + 8 * self.table.set.slot_count + len(self.image or b"")
+
     def __reduce__(self):
         settings = self.k, self.p, self.algorithm, self.hash, self.seed
         return type(self), settings, (self.current_image(), self.table.alpha_started)
@@ -211,16 +211,6 @@ cdef class ThetaSketch:
 
     # The rest is private to streamsketch.
 
-    def _add_hashes(self, hashes):
-        """Add a contiguous buffer of ready-made 63-bit hashes."""
-        cdef Py_buffer view
-        PyObject_GetBuffer(hashes, &view, PyBUF_C_CONTIGUOUS)
-        wait_until_idle(&self.busy)
-        cdef int status = self.add_hashes(<const uint64_t *>view.buf, view.len // 8)
-        PyBuffer_Release(&view)
-        if status < 0:
-            raise MemoryError
-
     def _merge_bytes(self, data):
         """Become the union with a stored sketch, trimmed to k. The result depends on the set of items alone."""
         image = read_image(as_bytes(data), self.hashing, True)
@@ -229,16 +219,13 @@ cdef class ThetaSketch:
         self.adopt(image)
         self.table.algorithm, self.table.alpha_started = QUICKSELECT, False
 
-    def _lower_theta(self, uint64_t theta):
-        """Drop the hashes at or above a theta that the sketch's later union is known to have reached."""
-        if not 0 < theta < self._theta_int:
-            return
+    def _count_under(self, ThetaSketch other not None):
+        """How many of the hashes lie under another sketch's theta."""
+        cdef uint64_t theta = other._theta_int
         image = self.current_image()
         cdef Sample sample = sample_of(image)
-        if self.table.seen:
-            sample_lower_theta(&sample, theta)
-            self.adopt(write_image(sample, self.hashing))
-        self.table.theta, self.table.algorithm, self.table.alpha_started = theta, QUICKSELECT, False
+        sample_lower_theta(&sample, theta)
+        return sample.count
 
     @property
     def _theta_int(self):
@@ -261,16 +248,6 @@ cdef class ThetaSketch:
         if not (0 < theta <= THETA_MAX and sample_is_valid(sample)):
             raise out_of_order()
         return model.derive(write_image(sample, model.hashing), k_that_holds(sample.count))
-
-    @property
-    def _memory_bytes(self):
-        return 160 + 8 * self.table.set.slot_count + (0 if self.image is None else 40 + len(self.image))
-
-    cdef int add_hashes(self, const uint64_t *hashes, size_t count) noexcept nogil:
-        return table_add_hashes(&self.table, hashes, count)
-
-    cdef uint64_t theta_limit(self) noexcept nogil:
-        return self.table.theta
 
     cdef int add_items(self, object items) except -1:
         cdef uint64_t hash, taken = 0
@@ -348,32 +325,6 @@ cdef class ThetaSketch:
         return sketch
 
 
-def union(sketches, k=None):
-    """The union of any number of Theta sketches. It keeps every hash below theta, or with `k` at most that many."""
-    cdef size_t limit = THETA_MAX if k is None else checked_k(k), largest_k = 16
-    cdef ThetaSketch model = None
-    cdef list images = []
-    for sketch in sketches:
-        if not isinstance(sketch, ThetaSketch):
-            raise TypeError(f"union takes Theta sketches, got {type(sketch).__name__}")
-        images.append((<ThetaSketch>sketch).current_image())
-        model = sketch if model is None else common_model(model, sketch)
-        largest_k = max(largest_k, (<ThetaSketch>sketch).table.k)
-    if model is None:
-        return ThetaSketch(DEFAULT_K if k is None else k)
-    return model.derive(unite_images(images, limit, model.hashing), largest_k if k is None else limit)
-
-
-def union_bytes(stored, budget=None, hash="murmur3", seed=9001):
-    """The union of stored sketches, with at most `budget` hashes. It reads and checks only those it may keep."""
-    cdef ThetaSketch model = ThetaSketch(hash=hash, seed=seed)
-    if budget is not None and whole_number(budget) < 1:
-        raise UsageError(f"a union's budget must be a whole number above 0, got {budget!r}")
-    images = [read_image(as_bytes(data), model.hashing, False) for data in stored]
-    image = unite_images(images, THETA_MAX if budget is None else budget, model.hashing)
-    return model.derive(image, k_that_holds(sample_of(image).count))
-
-
 cdef ThetaSketch filtered(ThetaSketch left, ThetaSketch right, bint shared):
     cdef ThetaSketch model = common_model(left, right)
     image = filter_images(left.current_image(), right.current_image(), shared, model.hashing)
@@ -390,22 +341,3 @@ cdef ThetaSketch common_model(ThetaSketch left, ThetaSketch right):
             f"{describe_hashing(right.hashing)}; give both the same hash and seed"
         )
     return left
-
-
-cdef size_t checked_k(object k) except 0:
-    cdef long long value = whole_number(k)
-    if not 16 <= value <= LARGEST_K or value & (value - 1):
-        raise UsageError(f"k must be a power of two from 16 to {LARGEST_K} (2^26), got {k!r}")
-    return value
-
-
-cdef size_t k_that_holds(size_t count) noexcept:
-    cdef size_t k = DEFAULT_K
-    while k < LARGEST_K and k // 8 * 15 < count:
-        k *= 2
-    return k
-
-
-cdef uint64_t first_theta(double p) noexcept:
-    # DataSketches holds p in single precision, and the same p must give the same theta.
-    return THETA_MAX if <float>p == 1 else <uint64_t>(<double><float>p * <double>THETA_MAX)

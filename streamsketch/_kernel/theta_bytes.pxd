@@ -17,6 +17,7 @@ cdef Hashing checked_hashing(object hash, object seed) except *
 cdef str describe_hashing(Hashing hashing)
 cdef str hash_named_in(bytes data)
 cdef bytes write_image(Sample sample, Hashing hashing)
+cdef size_t fill_image(uint8_t *out, Sample sample, Hashing hashing) noexcept
 cdef bytes write_compressed(bytes image)
 cdef bytes read_image(bytes data, Hashing hashing, bint check_order)
 cdef tuple read_settings(bytes data)

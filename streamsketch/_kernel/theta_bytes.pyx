@@ -14,7 +14,7 @@ flag, also refuses to mix it with murmur3.
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memmove
 
 from streamsketch._kernel.arguments cimport checked_seed
 from streamsketch._kernel.bits cimport read_f32, read_short, load_u16, load_u32, store_u64
@@ -65,24 +65,32 @@ cdef object out_of_order():
 
 
 cdef bytes write_image(Sample sample, Hashing hashing):
-    cdef size_t words = 3 if sample.theta < THETA_MAX else 2 if sample.count > 1 else 1
-    cdef bytes image = PyBytes_FromStringAndSize(NULL, 8 * (words + sample.count))
-    cdef uint8_t *out = <uint8_t *>PyBytes_AS_STRING(image)
+    cdef bytes image = PyBytes_FromStringAndSize(NULL, 8 * (preamble_words(sample) + sample.count))
+    fill_image(<uint8_t *>PyBytes_AS_STRING(image), sample, hashing)
+    return image
+
+
+cdef size_t fill_image(uint8_t *out, Sample sample, Hashing hashing) noexcept:
+    """Returns its size. The hashes may lie in `out` already, after room for the longest preamble."""
+    cdef size_t words = preamble_words(sample)
     store_u64(out, first_word(sample, hashing))
     if words > 1:
         store_u64(out + 8, sample.count)
     if words > 2:
         store_u64(out + 16, sample.theta)
-    if sample.count:
-        memcpy(out + 8 * words, sample.hashes, 8 * sample.count)
-    return image
+    if sample.count and out + 8 * words != <const uint8_t *>sample.hashes:
+        memmove(out + 8 * words, sample.hashes, 8 * sample.count)
+    return 8 * (words + sample.count)
+
+
+cdef inline size_t preamble_words(Sample sample) noexcept:
+    return 3 if sample.theta < THETA_MAX else 2 if sample.count > 1 else 1
 
 
 cdef inline uint64_t first_word(Sample sample, Hashing hashing) noexcept:
-    cdef uint64_t words = 3 if sample.theta < THETA_MAX else 2 if sample.count > 1 else 1
     cdef uint64_t flags = FLAGS_ORDERED_COMPACT | FLAG_EMPTY * is_empty_set(sample)
     flags |= FLAG_XXH3 * (hashing.kind == HASH_XXH3)
-    return words | 3 << 8 | FAMILY_COMPACT << 16 | flags << 40 | <uint64_t>hashing.seed_hash << 48
+    return preamble_words(sample) | 3 << 8 | FAMILY_COMPACT << 16 | flags << 40 | <uint64_t>hashing.seed_hash << 48
 
 
 cdef bytes write_compressed(bytes image):

@@ -31,7 +31,6 @@ cdef extern from "theta_table.h" nogil:
     size_t table_count(const ThetaTable *table)
     uint64_t *table_sorted(const ThetaTable *table, size_t *count)
     int table_add(ThetaTable *table, uint64_t hash)
-    int table_add_hashes(ThetaTable *table, const uint64_t *hashes, size_t count)
     int table_add_words(
         ThetaTable *table, CpuLevel level, HashKind kind, uint64_t seed, const uint64_t *words, size_t count
     )
@@ -58,4 +57,5 @@ cdef extern from "theta_sets.h" nogil:
 
 
 cdef extern from "theta_union.h" nogil:
-    SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, Sample *result)
+    size_t union_room(const Sample *inputs, size_t input_count, size_t k)
+    SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, uint64_t *out, Sample *result)

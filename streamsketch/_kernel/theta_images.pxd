@@ -1,16 +1,28 @@
 # Set operations from images to images. Large ones run without the GIL, which is safe because images never change.
-from libc.stdint cimport uint64_t
+from cpython.ref cimport Py_XDECREF, PyObject
+from libc.stdint cimport uint8_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 from streamsketch._kernel.cpu cimport cpu_level
-from streamsketch._kernel.theta_bytes cimport Hashing, is_empty_set, out_of_order, sample_of, write_image
+from streamsketch._kernel.theta_bytes cimport Hashing, fill_image, is_empty_set, out_of_order, sample_of, write_image
 from streamsketch._kernel.theta_core cimport (
     SETS_NO_MEMORY, SETS_OUT_OF_ORDER, THETA_MAX, Sample, SetsStatus, sample_filter, sample_merge, sample_union,
+    union_room,
 )
 
 # Winning the GIL back can take milliseconds, so work on fewer items than this keeps it.
 cdef enum:
     LARGE_BATCH = 16384
+
+cdef enum:
+    LONGEST_PREAMBLE_WORDS = 3
+
+
+# Bytes can be resized only while there is one reference to them, so these leave the counting to us.
+cdef extern from "Python.h":
+    PyObject *new_bytes "PyBytes_FromStringAndSize" (const char *data, Py_ssize_t size) except NULL
+    char *bytes_data "PyBytes_AS_STRING" (PyObject *image)
+    int resize_bytes "_PyBytes_Resize" (PyObject **image, Py_ssize_t size) except -1
 
 
 cdef inline void *allocate(size_t size) except NULL:
@@ -18,6 +30,22 @@ cdef inline void *allocate(size_t size) except NULL:
     if memory == NULL:
         raise MemoryError
     return memory
+
+
+# A draft is an image with room to spare. A result is written straight into it, and `finish_draft` cuts it to size.
+cdef inline PyObject *new_draft(size_t room) except NULL:
+    return new_bytes(NULL, 8 * (LONGEST_PREAMBLE_WORDS + room))
+
+
+cdef inline uint64_t *draft_hashes(PyObject *draft) noexcept:
+    return <uint64_t *>bytes_data(draft) + <size_t>LONGEST_PREAMBLE_WORDS
+
+
+cdef inline bytes finish_draft(PyObject *draft, Sample sample, Hashing hashing):
+    resize_bytes(&draft, fill_image(<uint8_t *>bytes_data(draft), sample, hashing))
+    cdef bytes image = <bytes>draft
+    Py_XDECREF(draft)
+    return image
 
 
 cdef inline bytes merge_images(bytes left, bytes right, size_t k, Hashing hashing):
@@ -39,16 +67,14 @@ cdef inline bytes filter_images(bytes left, bytes right, bint shared, Hashing ha
     cdef Sample a = sample_of(left), b = sample_of(right), kept
     if is_empty_set(a) or (shared and is_empty_set(b)):
         return write_image(Sample(NULL, 0, THETA_MAX), hashing)
-    cdef uint64_t *out = <uint64_t *>allocate(8 * a.count)
-    try:
-        if a.count + b.count < LARGE_BATCH:
+    cdef PyObject *draft = new_draft(a.count)
+    cdef uint64_t *out = draft_hashes(draft)
+    if a.count + b.count < LARGE_BATCH:
+        kept = sample_filter(cpu_level(), a, b, shared, out)
+    else:
+        with nogil:
             kept = sample_filter(cpu_level(), a, b, shared, out)
-        else:
-            with nogil:
-                kept = sample_filter(cpu_level(), a, b, shared, out)
-        return write_image(kept, hashing)
-    finally:
-        free(out)
+    return finish_draft(draft, kept, hashing)
 
 
 cdef inline bytes unite_images(list images, size_t k, Hashing hashing):
@@ -56,20 +82,24 @@ cdef inline bytes unite_images(list images, size_t k, Hashing hashing):
     cdef Sample *inputs = <Sample *>allocate(count * sizeof(Sample))
     cdef Sample united
     cdef SetsStatus status
-    for at in range(count):
-        inputs[at] = sample_of(<bytes>images[at])
-        total += inputs[at].count
-    if total < LARGE_BATCH:
-        status = sample_union(cpu_level(), inputs, count, k, &united)
-    else:
-        with nogil:
-            status = sample_union(cpu_level(), inputs, count, k, &united)
+    cdef PyObject *draft
+    cdef uint64_t *out
     try:
-        if status == SETS_NO_MEMORY:
-            raise MemoryError
-        if status == SETS_OUT_OF_ORDER:
-            raise out_of_order()
-        return write_image(united, hashing)
+        for at in range(count):
+            inputs[at] = sample_of(<bytes>images[at])
+            total += inputs[at].count
+        draft = new_draft(union_room(inputs, count, k))
+        out = draft_hashes(draft)
+        if total < LARGE_BATCH:
+            status = sample_union(cpu_level(), inputs, count, k, out, &united)
+        else:
+            with nogil:
+                status = sample_union(cpu_level(), inputs, count, k, out, &united)
     finally:
         free(inputs)
-        free(<void *>united.hashes)
+    image = finish_draft(draft, united, hashing)
+    if status == SETS_NO_MEMORY:
+        raise MemoryError
+    if status == SETS_OUT_OF_ORDER:
+        raise out_of_order()
+    return image

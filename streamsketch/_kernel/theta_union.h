@@ -10,31 +10,49 @@
 
 enum { SLICE_HASHES = 1024, CACHE_LINE_BYTES = 64 };
 
-/* Empties the slice onto the end of `result`, whose hashes have `room` and move when they need more. */
-static inline SetsStatus append_slice(Slice *slice, SliceMethod method, Sample *result, size_t taken, size_t *room) {
-    size_t displaced_count = slice->displaced.count, needed = result->count + taken + BUCKET_SLOTS + displaced_count + 1;
-    uint64_t *out = (uint64_t *)result->hashes;
-    if (needed > *room) {
-        if (!(out = realloc(out, 8 * (*room = needed + result->count)))) return SETS_NO_MEMORY;
-        result->hashes = out;
+/* Grows to hold a slice's displaced hashes, and the whole of a slice that might not fit the result. */
+typedef struct {
+    uint64_t *hashes;
+    size_t room;
+} Spare;
+
+/* How many hashes a union's `out` must have room for. */
+static inline size_t union_room(const Sample *inputs, size_t input_count, size_t k) {
+    size_t total = 0;
+    for (size_t at = 0; at < input_count; at++) total += inputs[at].count;
+    return (total <= k ? total : k + 1) + BUCKET_SLOTS;
+}
+
+/* Empties a slice that took `taken` hashes into `out`, as far as `room` allows, and adds their number to `count`. */
+static inline SetsStatus empty_slice(Slice *slice, SliceMethod method, size_t taken, Spare *spare, uint64_t *out,
+                                     size_t room, size_t *count) {
+    size_t displaced = slice->displaced.count;
+    bool fits = taken + BUCKET_SLOTS <= room;
+    size_t needed = displaced + 1 + (fits ? 0 : taken + BUCKET_SLOTS);
+    if (needed > spare->room) {
+        free(spare->hashes);
+        if (!(spare->hashes = malloc(8 * (spare->room = 2 * needed)))) return SETS_NO_MEMORY;
     }
-    uint64_t *displaced = out + needed - displaced_count - 1;
-    if (displaced_count) {
-        set_gather(&slice->displaced, THETA_MAX, displaced);
-        if (sort_hashes(displaced, displaced_count, slice->low, slice->high) < 0) return SETS_NO_MEMORY;
+    if (displaced) {
+        set_gather(&slice->displaced, THETA_MAX, spare->hashes);
+        if (sort_hashes(spare->hashes, displaced, slice->low, slice->high) < 0) return SETS_NO_MEMORY;
         set_clear(&slice->displaced);
     }
-    displaced[displaced_count] = UINT64_MAX;
-    result->count = method.drain(slice, displaced, out + result->count) - out;
+    spare->hashes[displaced] = UINT64_MAX;
+    uint64_t *start = fits ? out : spare->hashes + displaced + 1;
+    size_t found = method.drain(slice, spare->hashes, start) - start;
+    if (!fits) memcpy(out, start, 8 * (found = found < room ? found : room));
+    *count += found;
     return SETS_DONE;
 }
 
-/* Trimmed to k. It uses up its inputs, and the caller frees the result's hashes, even after a failure.
+/* Trimmed to k, in `out`. It uses up its inputs.
  * The first slice assumes that the inputs share nothing; later ones follow what the slice before them held. */
-static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, Sample *result) {
-    *result = (Sample){NULL, 0, THETA_MAX};
+static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, uint64_t *out,
+                                      Sample *result) {
+    *result = (Sample){out, 0, THETA_MAX};
     double density = 1 / (double)THETA_MAX;
-    size_t total = 0;
+    size_t total = 0, room = union_room(inputs, input_count, k);
     for (size_t at = 0; at < input_count; at++) {
         if (inputs[at].theta < result->theta) result->theta = inputs[at].theta;
         density += (double)inputs[at].count / inputs[at].theta;
@@ -45,12 +63,11 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
     if (expected < slice_limit) slice_limit = expected + 8;
     SliceMethod method = slice_method(level);
     size_t places = method.places_per_hash * slice_limit, slot_count = places * method.slots_per_place;
-    size_t room = expected + 2 * BUCKET_SLOTS; /* Pages that are never written cost nothing, and moving does. */
-    if (!(result->hashes = malloc(8 * room))) return SETS_NO_MEMORY;
     char *memory = calloc(8 * (slot_count + places / 64 + 1) + CACHE_LINE_BYTES, 1);
     if (!memory) return SETS_NO_MEMORY;
     Slice slice = {.slots = (uint64_t *)(memory + -(uintptr_t)memory % CACHE_LINE_BYTES), .places = places, .high = 1};
     slice.used = slice.slots + slot_count;
+    Spare spare = {0};
     SetsStatus status = SETS_DONE;
     while (status == SETS_DONE && slice.high < result->theta && result->count <= k) {
         size_t before = result->count, left = 0;
@@ -59,11 +76,13 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
         slice_cover(&slice, low, width < (double)(result->theta - low) ? low + (uint64_t)width : result->theta);
         status = method.take(&slice, inputs, input_count);
         for (size_t at = 0; at < input_count; at++) left += inputs[at].count;
-        if (status == SETS_DONE) status = append_slice(&slice, method, result, total - left, &room);
+        if (status == SETS_DONE)
+            status = empty_slice(&slice, method, total - left, &spare, out + before, room - before, &result->count);
         density = (result->count - before + 1.0) / (slice.high - low);
         total = left;
     }
     free(memory);
+    free(spare.hashes);
     set_free(&slice.displaced);
     sample_trim(result, k);
     return status;

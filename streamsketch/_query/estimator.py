@@ -16,10 +16,9 @@ from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from streamsketch._kernel.bounds import binomial_bounds
-from streamsketch._kernel.theta import ThetaSketch, union
+from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._kernel.unions import union
 from streamsketch._query.intervals import Interval, halving_misses, product, quotient, share_interval
 from streamsketch._query.planner import Nested, Plan, plan, plan_operands, subtracted
 from streamsketch._query.syntax import Selector, SetExpression, joined
@@ -73,7 +72,7 @@ class Estimator(NamedTuple):
     def share(self, part: SetSize, whole: SetSize) -> Share:
         """|part| / |whole|, where `part` lies inside `whole`."""
         sparser = min(part.sample, whole.sample, key=lambda sketch: sketch.theta)
-        hits, samples = _under(part.sample, sparser), _under(whole.sample, sparser)
+        hits, samples = part.sample._count_under(sparser), whole.sample._count_under(sparser)
         if not whole.size.lower:
             return Share(None, whole.exact, hits, sparser.theta)
         if part.exact and whole.exact:
@@ -117,23 +116,25 @@ class Estimator(NamedTuple):
         first, sample = stages[0], stages[-1]
         caps = [_plain(sketch, self.sigmas) for sketch in supersets if sketch is not sample]
         floors = [_plain(sketch, self.sigmas) for sketch in subsets]
-        size = self._corrected(stages, self.sigmas)
+        first_is_cap = first is supersets[0] and first is not sample
+        size = self._corrected(stages, caps[0] if first_is_cap else _plain(first, self.sigmas), self.sigmas)
         others = caps[1:] + floors if first is supersets[0] else caps + floors
         if any(other.lower < other.upper and other.overlaps(size) for other in others):
             # A limit that is itself an estimate is one more way to miss the truth.
-            size = self._corrected(stages, halving_misses(self.sigmas))
+            wider = halving_misses(self.sigmas)
+            size = self._corrected(stages, _plain(first, wider), wider)
         for floor in floors:
             size = Interval(*map(max, size, floor))
         for cap in caps:
             size = Interval(*map(min, size, cap))
         # Each hash that was seen to pass is an id for certain, and so is each one that was seen to fail.
-        most = first.retained - _under(first, sample) + sample.retained if first.theta == 1 else float("inf")
+        most = first.retained - first._count_under(sample) + sample.retained if first.theta == 1 else float("inf")
         return size.within(float(sample.retained), float(most)), most == sample.retained
 
-    def _corrected(self, stages: list[ThetaSketch], sigmas: float) -> Interval:
-        size = _plain(stages[0], sigmas)
+    def _corrected(self, stages: list[ThetaSketch], size: Interval, sigmas: float) -> Interval:
+        """The size of the last stage, from that of the first."""
         for superset, stage in pairwise(stages):
-            hits, samples, theta = stage.retained, _under(superset, stage), stage.theta
+            hits, samples, theta = stage.retained, superset._count_under(stage), stage.theta
             if hits < 2:
                 size = _plain(stage, sigmas)
             else:
@@ -144,8 +145,3 @@ class Estimator(NamedTuple):
 
 def _plain(sketch: ThetaSketch, sigmas: float) -> Interval:
     return Interval(sketch.retained / sketch.theta, *binomial_bounds(sketch.retained, sketch.theta, sigmas))
-
-
-def _under(sketch: ThetaSketch, sparser: ThetaSketch) -> int:
-    """How many of a sketch's hashes lie under another's theta."""
-    return int(sketch._hashes.searchsorted(np.uint64(sparser._theta_int)))

@@ -2,7 +2,7 @@
 
 from streamsketch._config import ReqMetric
 from streamsketch._errors import UsageError
-from streamsketch._kernel.theta import union
+from streamsketch._kernel.unions import union
 from streamsketch._query.checks import check_expressions, check_patterns
 from streamsketch._query.estimator import Estimator
 from streamsketch._query.matching import check_selector

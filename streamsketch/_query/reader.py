@@ -7,7 +7,8 @@ from typing import NamedTuple
 from streamsketch._config import ReqMetric, ThetaMetric
 from streamsketch._errors import UsageError
 from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch, union_bytes
+from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._kernel.unions import union_bytes
 from streamsketch._query.covering import Covering
 from streamsketch._query.matching import matching_series, no_match_warning
 from streamsketch._query.source import Series, Source

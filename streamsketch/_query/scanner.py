@@ -52,6 +52,8 @@ class Scanner:
             if self._text.startswith(('"', "'"), self._index):
                 raise ExpressionError("this quote is never closed", place)
             return None
+        if written.isascii() and "\\" not in written:
+            return written[1:-1]
         escaped = _ESCAPED if is_pattern else _ESCAPED | {"b": "\b"}
 
         def unescape(escape: re.Match[str]) -> str:

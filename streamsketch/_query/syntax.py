@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from dataclasses import field as attribute
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import orjson
 
@@ -17,22 +17,21 @@ _EXCERPT_REACH = 50
 Operator = Literal["|", "&", "-"]
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where a part of an expression was written."""
 
     text: str = ""
-    index: int = 0
+    at: int = 0
 
 
 class ExpressionError(UsageError):
     """Shows the expression with a mark under the fault."""
 
     def __init__(self, reason: str, place: Place) -> None:
-        self.column = place.index + 1
-        start = max(0, place.index - _EXCERPT_REACH)
-        excerpt = "".join(c if c.isprintable() else " " for c in place.text[start : place.index + _EXCERPT_REACH])
-        super().__init__(f"column {self.column}: {reason}\n  {excerpt}\n  {' ' * (place.index - start)}^")
+        self.column = place.at + 1
+        start = max(0, place.at - _EXCERPT_REACH)
+        excerpt = "".join(c if c.isprintable() else " " for c in place.text[start : place.at + _EXCERPT_REACH])
+        super().__init__(f"column {self.column}: {reason}\n  {excerpt}\n  {' ' * (place.at - start)}^")
 
 
 @dataclass(frozen=True)

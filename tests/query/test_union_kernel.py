@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch._kernel.theta import union_bytes
+from streamsketch._kernel.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
 
 THETA_MAX = 2**63 - 1

@@ -1,6 +1,7 @@
 import copy
 import pickle
 import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -119,7 +120,7 @@ def test_a_bad_setting_is_named_with_its_value(setting):
 
 
 def test_the_largest_k_starts_small():
-    assert theta_of(range(3), k=2**26)._memory_bytes < 300
+    assert sys.getsizeof(theta_of(range(3), k=2**26)) < 300 < sys.getsizeof(theta_of(range(300)))
 
 
 def test_a_signal_interrupts_a_long_iterable():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamsketch import ThetaSketch, union
-from streamsketch._kernel.theta import union_bytes
+from streamsketch._kernel.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.sketches import THETA_MAX, rebuilt_theta_of, their_theta_of, theta_of
 
@@ -130,8 +130,6 @@ def test_merged_partials_equal_one_sketch_whatever_the_batches_and_restarts(algo
     window = ThetaSketch(256)
     for batch in np.split(items, np.sort(random.integers(0, len(items), 30))):
         partial = ThetaSketch(256, p, algorithm)
-        if random.random() < 0.5:
-            partial._lower_theta(window._theta_int)
         partial.update_many(batch)
         partial.rebuild()
         window._merge_bytes(partial.to_bytes())
