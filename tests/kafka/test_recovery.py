@@ -66,13 +66,15 @@ def test_count_is_exact_after_a_kill_a_join_a_freeze_and_a_leave(deployment):
 def test_workers_resume_where_they_were_without_group_offsets_or_a_store(deployment):
     worker = deployment.worker().wait_ready()
     deployment.send([event("ann"), event("bob")])
-    assert worker.wait_count(2).stop() == 0
-    assert deployment.group_offsets("ingest") == {0: 2}
+    worker.wait_count(2)
+    deployment.send([event("bob")])
+    worker.wait_until(lambda: deployment.group_offsets("ingest") == {0: 3})
+    assert worker.stop() == 0
     deployment.delete_group("ingest")
     deployment.delete_group("window")
     assert deployment.group_offsets("ingest") == {}
     deployment.send([event("ann")])
-    assert deployment.worker().wait_count(3).answer("users") == 2
+    assert deployment.worker().wait_count(4).answer("users") == 2
 
 
 def test_a_stale_a_torn_and_a_deleted_store_are_each_brought_up_to_date(deployment, tmp_path):
