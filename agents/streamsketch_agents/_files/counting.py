@@ -10,7 +10,7 @@ from typing import Self
 
 from streamsketch._config import Pipeline
 from streamsketch._events.cells import Dialect
-from streamsketch._formats.blocks import Block
+from streamsketch._formats.blocks import BLOCK_BYTES, Block
 from streamsketch._formats.layouts import Layout
 from streamsketch._operators.ingest import Drained, Ingest
 from streamsketch._time import START_OF_TIME
@@ -34,6 +34,14 @@ def feed(operator: Ingest, layout: Layout, block: Block) -> None:
         operator.add_json_lines(data, block.first_line, now_ms())
 
 
+def _keep_freed_blocks() -> None:
+    """Without this, glibc gives the memory of every few blocks back to the system, and faults it in again.
+
+    It keeps up to twice the largest allocation that has been freed: see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    bytes(8 * BLOCK_BYTES)
+
+
 class Counting:
     """Each thread has an operator of its own, and `on_drained` gets what they make, always on the caller's thread.
 
@@ -41,6 +49,7 @@ class Counting:
     """
 
     def __init__(self, pipeline: Pipeline, threads: int, on_drained: Callable[[Drained], None]) -> None:
+        _keep_freed_blocks()
         self._pipeline = pipeline
         self._threads = threads
         self._on_drained = on_drained
