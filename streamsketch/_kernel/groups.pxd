@@ -34,6 +34,7 @@ cdef extern from "group_table.h" nogil:
     bint group_table_resize(GroupTable *table, size_t capacity)
     void group_table_clear(GroupTable *table)
     bint cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes)
+    void group_prefetch(const Group *group)
     Group *group_at(const GroupTable *table, size_t index)
 
 
@@ -43,7 +44,7 @@ cdef class Groups:
 
     cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil
     cdef int _give_maker(self, Group *group, Cell *cell) except -1
-    cdef str _key_of(self, const Group *group)
+    cdef bytes _key_of(self, const Group *group)
 
 
 cdef inline int add_hash(Groups groups, Group *group, Cell *cell, uint64_t hash) except -1 nogil:

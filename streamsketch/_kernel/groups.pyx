@@ -3,8 +3,10 @@
 A Theta cell needs no sketch. Its hashes are sorted and cut down to k where they lie, which makes room for more.
 """
 
-from libc.stdlib cimport free
+from libc.stdlib cimport free, malloc, qsort
+from libc.string cimport memcmp
 
+from streamsketch._kernel.packed cimport Packed, Span, bytes_in
 from streamsketch._kernel.recipes cimport Recipe, Recipes
 from streamsketch._kernel.req cimport ReqSketch
 from streamsketch._kernel.theta_bytes cimport write_image
@@ -21,6 +23,12 @@ cdef extern from "hash_pile.h" nogil:
 cdef enum:
     SMALL_CELL_BYTES = 8192
     FIRST_CAPACITY = 256
+
+cdef struct Named:
+    int64_t start_ms
+    uint32_t grouping
+    Span key
+    Group *group
 
 
 cdef class Groups:
@@ -43,16 +51,29 @@ cdef class Groups:
 
     def drain(self):
         """For each metric and window start: the keys that took an event, their counts of events and their sketches."""
-        cdef dict windows = {}
-        cdef size_t entry
+        cdef Named *named = <Named *>malloc((self.table.count + 1) * sizeof(Named))
+        cdef Packed keys = Packed()
+        cdef size_t entry, first = 0
         cdef Group *group
-        for entry in range(self.table.mask + 1):
-            group = group_at(&self.table, entry)
-            if group != NULL:
-                windows.setdefault((group.grouping, group.start_ms), {})[self._key_of(group)] = <size_t>group
-        drained = []
-        for (grouping, start_ms), groups in windows.items():
-            drained += drain_window(groups, self.groupings[grouping][1], start_ms)
+        cdef Named *last
+        cdef list drained = []
+        check(named != NULL)
+        try:
+            for entry in range(self.table.mask + 1):
+                group = group_at(&self.table, entry)
+                if group != NULL:
+                    keys.append(self._key_of(group))
+                    last = &named[keys.count - 1]
+                    last.start_ms, last.grouping, last.group = group.start_ms, group.grouping, group
+                    last.key = keys.spans[keys.count - 1]
+            # Whoever merges and stores them then goes through memory and indexes in order too.
+            qsort(named, keys.count, sizeof(Named), compare_names)
+            for entry in range(1, keys.count + 1):
+                if entry == keys.count or compare_windows(&named[first], &named[entry]):
+                    drained += drain_window(named + first, entry - first, self.groupings[named[first].grouping][1])
+                    first = entry
+        finally:
+            free(named)
         group_table_clear(&self.table)
         self.makers.clear()
         check(group_table_resize(&self.table, FIRST_CAPACITY))
@@ -83,32 +104,44 @@ cdef class Groups:
         cell.maker = <void *>maker
         return 0
 
-    cdef str _key_of(self, const Group *group):
+    cdef bytes _key_of(self, const Group *group):
         cdef const uint8_t *key = group_key(group)
         cdef dict fields = {}
         for field in <tuple>self.groupings[group.grouping][0]:
             fields[field] = (key + 4)[:load_u32(key)].decode()
             key += 4 + load_u32(key)
         # The fields are in order already.
-        return (<bytes>dumps(fields)).decode()
+        return dumps(fields)
 
 
-cdef list drain_window(dict groups, list metrics, start_ms):
-    """In order of key. Whoever merges and stores them then goes through memory and indexes in order too."""
-    cdef list drained = [(name, start_ms, [], [], []) for name, _ in metrics]
-    cdef Group *group
+cdef inline int compare_windows(const Named *one, const Named *other) noexcept nogil:
+    if one.start_ms != other.start_ms:
+        return -1 if one.start_ms < other.start_ms else 1
+    return <int>one.grouping - <int>other.grouping
+
+
+cdef int compare_names(const void *left, const void *right) noexcept nogil:
+    cdef const Named *one = <const Named *>left
+    cdef const Named *other = <const Named *>right
+    # No key is the start of another, since each ends at its closing brace.
+    return compare_windows(one, other) or memcmp(one.key.at, other.key.at, min(one.key.size, other.key.size))
+
+
+cdef list drain_window(const Named *named, size_t count, list metrics):
+    cdef list drained = [(name, named.start_ms, Packed(), [], Packed()) for name, _ in metrics]
     cdef Cell *cell
     cdef tuple columns
-    cdef size_t index
-    for key in sorted(groups):
-        group = <Group *><size_t>groups[key]
-        for index in range(group.cell_count):
-            cell, columns = &group.cells[index], drained[index]
+    cdef size_t place, index
+    for place in range(count):
+        group_prefetch(named[min(place + 8, count - 1)].group)
+        key = bytes_in(named[place].key)
+        for index in range(named.group.cell_count):
+            cell, columns = &named[place].group.cells[index], drained[index]
             if cell.events:
-                (<list>columns[2]).append(key)
+                (<Packed>columns[2]).append(key)
                 (<list>columns[3]).append(cell.events)
-                (<list>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
-    return [columns for columns in drained if columns[2]]
+                (<Packed>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
+    return [columns for columns in drained if columns[3]]
 
 
 cdef bytes sketch_bytes(Cell *cell, Recipe recipe):

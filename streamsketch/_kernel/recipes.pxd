@@ -23,7 +23,7 @@ cdef class Recipes:
     cdef Recipe only
     cdef dict by_size
 
-    cpdef Recipe of(self, str key)
+    cpdef Recipe of(self, bytes key)
     cdef Recipe _of_fields(self, dict fields)
 
 

@@ -70,10 +70,10 @@ cdef class Recipes:
         if not metric.overrides:
             self.only = self._of_fields({})
 
-    cpdef Recipe of(self, str key):
+    cpdef Recipe of(self, bytes key):
         return self.only if self.only is not None else self._of_fields(loads(key))
 
-    def describe(self, str key, bytes sketch, dict document):
+    def describe(self, bytes key, bytes sketch, dict document):
         """Sets the settings and estimates that a snapshot record carries beside the bytes."""
         cdef Recipe recipe = self.of(key)
         if self.only is None or "type" not in document:

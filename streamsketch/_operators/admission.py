@@ -1,9 +1,10 @@
 """Checks the keys of partials, which anyone who may write to the topic could have made."""
 
-from itertools import filterfalse
+from itertools import chain, filterfalse
 
 from streamsketch._config import Definition
-from streamsketch._kernel.routing import partitions_of
+from streamsketch._kernel.packed import Packed
+from streamsketch._kernel.routing import places_by_partition
 from streamsketch._records.keys import key_pattern
 
 
@@ -14,13 +15,11 @@ class Admission:
         self._partition = partition
         self._partitions = partitions
 
-    def refusals(self, metric: str, keys: list[str]) -> dict[str, str]:
+    def refusals(self, metric: str, keys: Packed) -> dict[bytes, str]:
         """What is wrong with any of these keys, by key."""
-        owners = partitions_of(metric, keys, self._partitions)
-        refusals = {}
-        if owners.count(self._partition) < len(keys):
-            strays = (key for key, owner in zip(keys, owners, strict=True) if owner != self._partition)
-            refusals = dict.fromkeys(strays, "it is a key of another partition")
+        owned = places_by_partition(metric.encode(), keys, self._partitions)
+        del owned[self._partition]
+        refusals = dict.fromkeys(keys.pick(chain(*owned)), "it is a key of another partition")
         for key in filterfalse(self._patterns[metric].fullmatch, keys):
             refusals[key] = (
                 f"the metric's key is compact JSON with the sorted fields {sorted(self._metrics[metric].by)}"

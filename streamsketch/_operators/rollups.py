@@ -21,7 +21,7 @@ def build_rollup(
     ):
         rollup_id, events = SnapshotId(metric, key, str(grid.span), start_ms), list[int]()
         try:
-            sketch = recipes[metric].of(key).unite(_sketches(stored, parts, events))
+            sketch = recipes[metric].of(key.encode()).unite(_sketches(stored, parts, events))
         except ValueError as error:
             raise FormatError(f"a stored snapshot of {metric}{key} is damaged: {error}") from error
         # An interrupted build, or an earlier life of this rollup, may have left a revision to outdo.

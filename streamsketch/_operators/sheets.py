@@ -9,24 +9,26 @@ from functools import cached_property
 from typing import Protocol
 
 from streamsketch._errors import FormatError
+from streamsketch._kernel.packed import Packed
 from streamsketch._kernel.recipes import Recipes
 from streamsketch._kernel.sheet import Sheet
-from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotId
+from streamsketch._records.partials import Bundle
+from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId
 
-_SHEET_OVERHEAD_BYTES = 600
+_SHEET_OVERHEAD_BYTES = 1200
 
 
 class Stored(Protocol):
     """The snapshots emitted so far."""
 
     def get(self, snapshot_id: SnapshotId) -> Snapshot | None: ...
-    def find(self, sheet: SheetId, keys: list[str]) -> Iterable[tuple[str, int, int, int, bytes]]: ...
+    def find(self, sheet: SheetId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]: ...
     def last_end_ms(self, partition: int) -> int: ...
     def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]: ...
     def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]: ...
     def incomplete(
         self, partition: int, instant_ms: int, windows: Collection[str], limit: int
-    ) -> Mapping[SheetId, list[str]]: ...
+    ) -> Mapping[SheetId, Packed]: ...
 
 
 class Sheets:
@@ -43,57 +45,48 @@ class Sheets:
         self.changed_count = 0
         self.size_bytes = 0
 
-    def absent(self, sheet_id: SheetId, keys: list[str]) -> list[str]:
-        return self._held[sheet_id].absent(keys) if sheet_id in self._held else keys
+    def absent(self, sheet_id: SheetId, keys: Packed) -> Packed:
+        return self._held[sheet_id].keys.absent(keys) if sheet_id in self._held else keys
 
-    def load(self, sheet_id: SheetId, keys: list[str]) -> None:
+    def load(self, sheet_id: SheetId, keys: Packed) -> Sheet:
         """Brings in those of these cells that the store has."""
         sheet = self._open(sheet_id)
-        if sheet_id not in self._whole and (absent := sheet.absent(keys)):
+        if sheet_id not in self._whole and (absent := sheet.keys.absent(keys)):
             bytes_before = sheet.size_bytes
             try:
                 sheet.resume(self._stored.find(sheet_id, absent))
             except ValueError as error:
                 raise FormatError(f"a stored snapshot of {sheet_id.metric} is damaged: {error}") from error
             self.size_bytes += sheet.size_bytes - bytes_before
+        return sheet
 
-    def merge(
-        self, sheet_id: SheetId, keys: list[str], events: list[int], sketches: list[bytes], offset: int
-    ) -> dict[str, str]:
+    def merge(self, sheet_id: SheetId, bundle: Bundle, offset: int) -> dict[bytes, str]:
         """Returns why any partials were refused, by key."""
-        self.load(sheet_id, keys)
-        sheet = self._held[sheet_id]
+        sheet = self.load(sheet_id, bundle.keys)
         bytes_before, changed_before = sheet.size_bytes, sheet.changed_count
-        refusals = sheet.merge(keys, events, sketches, offset)
+        refusals = sheet.merge(bundle.keys, bundle.events, bundle.sketches, offset)
         self.size_bytes += sheet.size_bytes - bytes_before
         self.changed_count += sheet.changed_count - changed_before
         if sheet.changed_count:
             self.changed[sheet_id] = sheet
         return refusals
 
-    def pop_due(self, sheet_id: SheetId, now_ms: int) -> list[str]:
-        """The keys of a changed sheet that may be emitted by now, and then must be."""
-        keys = self.changed[sheet_id].pop_due(now_ms)
-        self.changed_count -= len(keys)
+    def pop_due(self, sheet_id: SheetId, now_ms: int) -> list[int]:
+        """The places in a changed sheet that may be emitted by now, and then must be."""
+        places = self.changed[sheet_id].pop_due(now_ms)
+        self.changed_count -= len(places)
         if not self.changed[sheet_id].changed_count:
             del self.changed[sheet_id]
-        return keys
+        return places
 
-    def emit(
-        self, sheet_id: SheetId, keys: list[str], complete: bool, *pace: int
-    ) -> tuple[list[int], list[int], list[int], list[bytes]]:
-        """As `Sheet.emit`. A complete window seldom changes again, so its cells leave memory."""
+    def emit(self, sheet_id: SheetId, places: list[int], complete: bool, *pace: int) -> SnapshotBatch:
+        """`pace` is as for `Sheet.emit`."""
         sheet = self._held[sheet_id] = self._held.pop(sheet_id)
         bytes_before = sheet.size_bytes
-        columns = sheet.emit(keys, *pace)
-        self.note_emitted(sheet_id)
-        if complete:
-            sheet.forget(keys)
-            self._whole.discard(sheet_id)
+        batch = SnapshotBatch(sheet_id, complete, *sheet.emit(places, *pace))
         self.size_bytes += sheet.size_bytes - bytes_before
-        if not sheet:
-            self._drop(sheet_id)
-        return columns
+        self.note_emitted(sheet_id)
+        return batch
 
     def note_emitted(self, sheet_id: SheetId) -> None:
         self._emitted_until_ms[sheet_id[:2]] = max(sheet_id.end_ms, self._stored_until_ms(sheet_id))
@@ -102,15 +95,19 @@ class Sheets:
         for sheet_id in [each for each in self._held if each.end_ms <= instant_ms]:
             self._drop(sheet_id)
 
+    def forget_unchanged(self, sheet_id: SheetId) -> None:
+        if sheet_id not in self.changed:
+            self._drop(sheet_id)
+            return
+        bytes_before = self._held[sheet_id].size_bytes
+        sheet = self._held[sheet_id] = self.changed[sheet_id] = self._held[sheet_id].only_changed()
+        self.size_bytes += sheet.size_bytes - bytes_before
+        self._whole.discard(sheet_id)
+
     def shrink_to(self, size_bytes: int) -> None:
         """Forgets unchanged cells, those of the stalest sheets first."""
-        for sheet_id, sheet in list(self._held.items()) if self.size_bytes > size_bytes else ():
-            bytes_before = sheet.size_bytes
-            sheet.forget_unchanged()
-            self._whole.discard(sheet_id)
-            self.size_bytes += sheet.size_bytes - bytes_before
-            if not sheet:
-                self._drop(sheet_id)
+        for sheet_id in list(self._held) if self.size_bytes > size_bytes else ():
+            self.forget_unchanged(sheet_id)
             if self.size_bytes <= size_bytes:
                 return
 

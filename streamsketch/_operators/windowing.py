@@ -101,7 +101,9 @@ class Windowing:
     def add(self, bundles: Iterable[Bundle], offset: int) -> list[str]:
         """Merges one record's partials. Returns what is wrong with each that does not fit the definition."""
         refusals = [
-            f"{bundle.metric}{key}: {fault}" for bundle in bundles for key, fault in self._merge(bundle, offset).items()
+            f"{bundle.metric}{key.decode()}: {fault}"
+            for bundle in bundles
+            for key, fault in self._merge(bundle, offset).items()
         ]
         self.next_offset = offset + 1
         return refusals
@@ -115,8 +117,8 @@ class Windowing:
         if not holding or self._held_since_ms is None:
             self._held_since_ms = now_ms if holding else None
         due = self._due(END_OF_TIME if hurried else START_OF_TIME if holding else now_ms)
-        for sheet_id, keys in self._closing().items():
-            due[sheet_id] = list({*due.get(sheet_id, ()), *keys})
+        for sheet_id, places in self._closing().items():
+            due[sheet_id] = list({*due.get(sheet_id, ()), *places})
         return Emission(expired, self._batches(due, now_ms))
 
     def checkpoint(self, snapshots_offset: int) -> WindowCheckpoint:
@@ -143,7 +145,7 @@ class Windowing:
         too_long = self._held_since_ms is not None and now_ms - self._held_since_ms >= _LONGEST_HOLD_MS
         return bool(self._sources_behind) and self._sheets.changed_count >= _MANY_CELLS and not too_long
 
-    def _merge(self, bundle: Bundle, offset: int) -> dict[str, str]:
+    def _merge(self, bundle: Bundle, offset: int) -> dict[bytes, str]:
         windows = self._windows_from(bundle.start_ms)
         if bundle.metric not in self.recipes:
             return dict.fromkeys(bundle.keys, "no such metric is defined")
@@ -157,8 +159,7 @@ class Windowing:
         refusals = self._admission.refusals(bundle.metric, self._sheets.absent(base, bundle.keys))
         for window in windows:
             bundle = bundle.without(refusals)
-            sheet_id = SheetId(bundle.metric, *window)
-            refusals |= self._sheets.merge(sheet_id, bundle.keys, bundle.events, bundle.sketches, offset)
+            refusals |= self._sheets.merge(SheetId(bundle.metric, *window), bundle, offset)
         if base.end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
             self.late_events += sum(bundle.without(refusals).events)
         return refusals
@@ -171,26 +172,26 @@ class Windowing:
             return []
         return windows if windows[0][1] == start_ms else []
 
-    def _due(self, now_ms: int) -> dict[SheetId, list[str]]:
+    def _due(self, now_ms: int) -> dict[SheetId, list[int]]:
         # The watermark may only be announced with all that it covers.
         return {
             sheet_id: self._sheets.pop_due(sheet_id, END_OF_TIME if self._is_complete(sheet_id) else now_ms)
             for sheet_id in list(self._sheets.changed)
         }
 
-    def _closing(self) -> dict[SheetId, list[str]]:
+    def _closing(self) -> dict[SheetId, list[int]]:
         """Stored cells that the watermark has passed, to be emitted again as complete. They are brought into memory."""
         watermark_ms = self.watermark.watermark_ms
         if self._closed_through_ms >= watermark_ms:
             return {}
-        closing: dict[SheetId, list[str]] = {}
+        closing: dict[SheetId, list[int]] = {}
         most_bytes = self._sheets.size_bytes + self.budget_bytes // 2
         self._closing_unfinished = True
         incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_CELLS)
         for sheet_id, keys in incomplete.items():
-            for piece in _pieces(keys, _LOADED_AT_ONCE) if sheet_id.end_ms > self._expired_through_ms else ():
-                self._sheets.load(sheet_id, piece)
-                closing.setdefault(sheet_id, []).extend(piece)
+            for start in range(0, len(keys), _LOADED_AT_ONCE) if sheet_id.end_ms > self._expired_through_ms else ():
+                piece = keys.pick(range(len(keys))[start : start + _LOADED_AT_ONCE])
+                closing.setdefault(sheet_id, []).extend(self._sheets.load(sheet_id, piece).keys.places(piece))
                 if self._sheets.size_bytes > most_bytes:
                     return closing
         if sum(map(len, incomplete.values())) < _MOST_CELLS:
@@ -234,15 +235,15 @@ class Windowing:
             self._deleted_through_ms = through_ms
         return expired
 
-    def _batches(self, due: dict[SheetId, list[str]], now_ms: int) -> Iterator[SnapshotBatch]:
+    def _batches(self, due: dict[SheetId, list[int]], now_ms: int) -> Iterator[SnapshotBatch]:
         for sheet_id in sorted(due):
             complete = self._is_complete(sheet_id)
             pace = now_ms, self._windows.emit_every_ms, 1 if sheet_id.window == self._base else _ROLLUP_SLOWDOWN
-            # In order of key, so that each store touches few pages of its indexes.
-            for keys in _pieces(sorted(due[sheet_id]), _BATCH_CELLS):
-                yield SnapshotBatch(sheet_id, complete, keys, *self._sheets.emit(sheet_id, keys, complete, *pace))
+            # In the order they came, which is runs of rising keys, so that each store touches few pages at a time.
+            places = sorted(due[sheet_id])
+            for start in range(0, len(places), _BATCH_CELLS):
+                yield self._sheets.emit(sheet_id, places[start : start + _BATCH_CELLS], complete, *pace)
+            if complete:
+                # It will seldom change again.
+                self._sheets.forget_unchanged(sheet_id)
         self._sheets.shrink_to(self.budget_bytes // 2)
-
-
-def _pieces(keys: list[str], most: int) -> Iterator[list[str]]:
-    return (keys[start : start + most] for start in range(0, len(keys), most))

@@ -42,7 +42,7 @@ class Destination:
             events = sketch.n
         elif events is None:
             events = file.record.get("events", 0)
-        return Bundle(self.name, self.window[0], [key_text(self.fields)], [events], [sketch.to_bytes()])
+        return Bundle.of_one(self.name, self.window[0], key_text(self.fields), events, sketch.to_bytes())
 
 
 def _key_fields(name: str, metric: Metric, assignments: Sequence[str]) -> dict[str, str]:

@@ -25,7 +25,7 @@ def read_key(fields: object) -> str:
     return key_text(fields)
 
 
-def key_pattern(fields: Iterable[str]) -> re.Pattern[str]:
+def key_pattern(fields: Iterable[str]) -> re.Pattern[bytes]:
     """Matches in full just the keys that have these fields."""
     members = (f"{re.escape(orjson.dumps(field).decode())}:{_STRING}" for field in sorted(set(fields)))
-    return re.compile(r"\{" + ",".join(members) + r"\}")
+    return re.compile(rf"\{{{','.join(members)}\}}".encode())

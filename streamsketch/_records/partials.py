@@ -1,13 +1,14 @@
 """NAME.partials: the sketches of a batch of events, bundled so that many small ones cost one Kafka record."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Iterator
-from itertools import accumulate, compress, pairwise
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import pybase64
 
-from streamsketch._kernel.routing import partitions_of, split_column
+from streamsketch._kernel.packed import Packed
+from streamsketch._kernel.routing import places_by_partition
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
 
@@ -16,7 +17,6 @@ _RECORD_BYTES = 512 * 1024
 _RECORD_PARTIALS = 2000
 # In a record: a bundle's names and checksum; and a partial's numbers, commas and quotes.
 _BUNDLE_OVERHEAD_BYTES, _PARTIAL_OVERHEAD_BYTES = 400, 40
-_T = TypeVar("_T")
 
 
 class Bundle(NamedTuple):
@@ -24,36 +24,25 @@ class Bundle(NamedTuple):
 
     metric: str
     start_ms: int
-    keys: list[str]
+    keys: Packed
     events: list[int]
-    sketches: list[bytes]
+    sketches: Packed
     """DataSketches bytes."""
 
-    def cut(self, start: int, end: int) -> "Bundle":
-        return self._replace(
-            keys=self.keys[start:end], events=self.events[start:end], sketches=self.sketches[start:end]
-        )
+    @classmethod
+    def of_one(cls, metric: str, start_ms: int, key: str, events: int, sketch: bytes) -> "Bundle":
+        return cls(metric, start_ms, Packed([key.encode()]), [events], Packed([sketch]))
 
-    def without(self, keys: Collection[str]) -> "Bundle":
-        if not keys:
-            return self
-        kept = [key not in keys for key in self.keys]
-        columns = (
-            list(compress(self.keys, kept)),
-            list(compress(self.events, kept)),
-            list(compress(self.sketches, kept)),
-        )
-        return Bundle(self.metric, self.start_ms, *columns)
+    def pick(self, places: Sequence[int]) -> "Bundle":
+        events = list(map(self.events.__getitem__, places))
+        return Bundle(self.metric, self.start_ms, self.keys.pick(places), events, self.sketches.pick(places))
+
+    def without(self, keys: Collection[bytes]) -> "Bundle":
+        return self.pick([place for place, key in enumerate(self.keys) if key not in keys]) if keys else self
 
     def by_partition(self, partitions: int) -> dict[int, "Bundle"]:
-        owners = partitions_of(self.metric, self.keys, partitions)
-        parts = zip(
-            split_column(self.keys, owners, partitions),
-            split_column(self.events, owners, partitions),
-            split_column(self.sketches, owners, partitions),
-            strict=True,
-        )
-        return {owner: Bundle(self.metric, self.start_ms, *part) for owner, part in enumerate(parts) if part[0]}
+        owned = places_by_partition(self.metric.encode(), self.keys, partitions)
+        return {partition: self.pick(places) for partition, places in enumerate(owned) if places}
 
 
 class Progress(NamedTuple):
@@ -73,12 +62,9 @@ def in_records(bundles: Iterable[Bundle]) -> Iterator[list[Bundle]]:
     record: list[Bundle] = []
     room_bytes, room_partials = _RECORD_BYTES, _RECORD_PARTIALS
     for bundle in bundles:
-        # Escaped, a character of a key takes at most four bytes.
-        sizes = [
-            4 * len(key) + len(sketch) * 4 // 3 + _PARTIAL_OVERHEAD_BYTES
-            for key, sketch in zip(bundle.keys, bundle.sketches, strict=True)
-        ]
-        ends = [0, *accumulate(sizes)]
+        # A key at most doubles when it is escaped, and base64 adds a third to a sketch.
+        sizes = zip(bundle.keys.sizes, bundle.sketches.sizes, strict=True)
+        ends = [0, *accumulate([2 * key + sketch * 4 // 3 + _PARTIAL_OVERHEAD_BYTES for key, sketch in sizes])]
         start = 0
         while start < len(bundle.keys):
             fitting = bisect_left(ends, ends[start] + room_bytes - _BUNDLE_OVERHEAD_BYTES, start) - 1
@@ -88,7 +74,7 @@ def in_records(bundles: Iterable[Bundle]) -> Iterator[list[Bundle]]:
                 record, room_bytes, room_partials = [], _RECORD_BYTES, _RECORD_PARTIALS
                 continue
             end = max(end, start + 1)
-            record.append(bundle.cut(start, end))
+            record.append(bundle.pick(range(start, end)))
             room_bytes -= ends[end] - ends[start] + _BUNDLE_OVERHEAD_BYTES
             room_partials, start = room_partials - (end - start), end
     if record:
@@ -118,27 +104,26 @@ def decode_partials(data: bytes) -> list[Bundle] | Progress:
 
 
 def _write_bundle(bundle: Bundle) -> dict[str, object]:
-    sketches = b"".join(bundle.sketches)
+    sketches = bundle.sketches.joined
     return bundle._asdict() | {
+        "keys": b"\n".join(bundle.keys).decode(),
         "sketches": pybase64.b64encode_as_string(sketches),
-        "sizes": list(map(len, bundle.sketches)),
+        "sizes": bundle.sketches.sizes,
         "checksum": envelope.checksum(sketches),
     }
 
 
 def _read_bundle(entry: dict[str, Any]) -> Bundle:
-    sketches = pybase64.b64decode(entry["sketches"], validate=True)
-    envelope.verify(sketches, entry["checksum"])
-    keys, events, sizes = _column(entry["keys"], str), _column(entry["events"], int), _column(entry["sizes"], int)
-    if not len(keys) == len(events) == len(sizes) or sum(sizes) != len(sketches):
-        raise ValueError("its keys, events, sizes and sketches do not tally")
-    if keys and not 0 <= min(events + sizes) <= max(events) < 2**63:
-        raise ValueError("a count of events or a size is out of range")
-    cut = [sketches[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
-    return Bundle(typed(entry["metric"], str), typed(entry["start_ms"], int), keys, events, cut)
+    data = pybase64.b64decode(entry["sketches"], validate=True)
+    envelope.verify(data, entry["checksum"])
+    keys, events = Packed(typed(entry["keys"], str).encode().split(b"\n")), _counts(entry["events"])
+    sketches = Packed.split(data, _counts(entry["sizes"]))
+    if not len(keys) == len(events) == len(sketches):
+        raise ValueError("its keys, events and sizes differ in number")
+    return Bundle(typed(entry["metric"], str), typed(entry["start_ms"], int), keys, events, sketches)
 
 
-def _column(values: list[Any], kind: type[_T]) -> list[_T]:
-    if set(map(type, typed(values, list))) - {kind}:
-        raise TypeError(f"a column holds something other than {kind.__name__}")
+def _counts(values: list[Any]) -> list[int]:
+    if set(map(type, typed(values, list))) != {int} or min(values) < 0 or max(values) >= 2**63:
+        raise ValueError("its events and sizes must be whole numbers from 0 to 2^63 - 1")
     return values

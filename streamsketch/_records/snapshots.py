@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import orjson
 import pybase64
 
+from streamsketch._kernel.packed import Packed
 from streamsketch._kernel.recipes import Recipes
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
@@ -49,21 +50,23 @@ class SnapshotBatch(NamedTuple):
 
     sheet: SheetId
     complete: bool
-    keys: list[str]
+    keys: Packed
     revisions: list[int]
     events: list[int]
     last_partials: list[int]
-    sketches: list[bytes]
+    sketches: Packed
 
 
 def in_batches(snapshots: Iterable[Snapshot]) -> list[SnapshotBatch]:
-    rows: defaultdict[tuple[str, str, int, int, bool], list[tuple[Any, ...]]] = defaultdict(list)
-    for (metric, key, window, start_ms), end_ms, revision, complete, events, last_partial, sketch in snapshots:
-        rows[metric, window, start_ms, end_ms, complete].append((key, revision, events, last_partial, sketch))
-    return [
-        SnapshotBatch(SheetId(*shared[:4]), shared[4], *map(list, zip(*each, strict=True)))
-        for shared, each in rows.items()
-    ]
+    shared: defaultdict[tuple[str, str, int, int, bool], list[Snapshot]] = defaultdict(list)
+    for each in snapshots:
+        shared[each.id.metric, each.id.window, each.id.start_ms, each.end_ms, each.complete].append(each)
+    batches = []
+    for (metric, window, start_ms, end_ms, complete), rows in shared.items():
+        ids, _, revisions, _, events, last_partials, sketches = map(list, zip(*rows, strict=True))
+        sheet, keys = SheetId(metric, window, start_ms, end_ms), Packed([each.key.encode() for each in ids])
+        batches.append(SnapshotBatch(sheet, complete, keys, revisions, events, last_partials, Packed(sketches)))
+    return batches
 
 
 def encode_id(snapshot_id: SnapshotId) -> bytes:

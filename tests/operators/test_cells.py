@@ -50,9 +50,9 @@ def test_a_snapshot_is_described_as_its_sketch_would(count):
     numbers.update_many(range(count))
     recipes = Recipes(config.metrics["users"])
     for page, k in (("a", 16), ("b", 4096)):
-        recipes.describe(orjson.dumps({"page": page}).decode(), users.to_bytes(), document)
+        recipes.describe(orjson.dumps({"page": page}), users.to_bytes(), document)
         described = document["k"], document["estimate"], document["lower"], document["upper"]
         assert described == (k, users.estimate, *users.bounds())
-    Recipes(config.metrics["ms"]).describe("{}", numbers.to_bytes(), document := {})
+    Recipes(config.metrics["ms"]).describe(b"{}", numbers.to_bytes(), document := {})
     assert (document["type"], document["n"], document["max"]) == ("req", count, count - 1 if count else None)
     assert document["quantiles"].get("0.9") == (numbers.quantile(0.9) if count else None)

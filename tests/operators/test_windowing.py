@@ -4,6 +4,7 @@ import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import parse_pipeline
+from streamsketch._kernel.packed import Packed
 from streamsketch._operators.windowing import Windowing
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import Progress
@@ -61,7 +62,8 @@ class Agent:
             self.store.put(0, batch, "1m")
             (metric, window, start_ms, end_ms), complete, *columns = batch
             for key, revision, *rest in zip(*columns, strict=True):
-                snapshots.append(Snapshot(SnapshotId(metric, key, window, start_ms), end_ms, revision, complete, *rest))
+                snapshot_id = SnapshotId(metric, key.decode(), window, start_ms)
+                snapshots.append(Snapshot(snapshot_id, end_ms, revision, complete, *rest))
         self.store.delete(expired)
         self.checkpoint = WindowCheckpoint.decode(self.operator.checkpoint(0).encode())
         return snapshots
@@ -231,7 +233,7 @@ def test_an_expired_window_is_deleted_and_stays_deleted(start):
         (users(2**62, [1], page="a"), "no window"),
         (users(0, [1], country="DE"), "fields"),
         (users(0, [1], metric="other"), "no such metric"),
-        (users(0, [1])._replace(keys=['{"page": "a"}']), "compact"),
+        (users(0, [1])._replace(keys=Packed([b'{"page": "a"}'])), "compact"),
         (users(0, [1], page="a")._replace(events=[-1]), "out of range"),
     ],
 )

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import ThetaMetric
 from streamsketch._kernel.recipes import Recipes
-from streamsketch._records.snapshots import SheetId, SnapshotBatch, encode_snapshots
+from streamsketch._records.snapshots import Snapshot, SnapshotId, encode_snapshots, in_batches
 from streamsketch_agents._cli.main import main
 from tests.support.stores import ask, buyers, config, estimates, fill, latency, users
 
@@ -201,7 +201,7 @@ def test_inspect_describes_bytes_and_snapshots(store):
     assert inspect(ask(store, "latency", "export")).items() >= {"type": "req", "n": 1000, "max": 1000}.items()
     sketch = ThetaSketch(seed=7)
     sketch.update_many([1, 2, 3])
-    batch = SnapshotBatch(SheetId("users", "1h", 0, 3_600_000), True, ["{}"], [4], [3], [0], [sketch.to_bytes()])
+    (batch,) = in_batches([Snapshot(SnapshotId("users", "{}", "1h", 0), 3_600_000, 4, True, 3, 0, sketch.to_bytes())])
     ((_, record),) = encode_snapshots(batch, Recipes(ThetaMetric(type="theta", field="user", seed=7)))
     expected = {"kind": "snapshot", "metric": "users", "revision": 4, "retained": 3}
     assert inspect(record).items() >= expected.items()

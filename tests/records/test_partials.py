@@ -5,6 +5,7 @@ import pytest
 import xxhash
 
 from streamsketch._errors import FormatError
+from streamsketch._kernel.packed import Packed
 from streamsketch._records.keys import key_pattern, key_text
 from streamsketch._records.partials import Bundle, decode_partials, encode_partials
 from tests.support.partials import unbundled
@@ -16,7 +17,8 @@ def random_bundle(chance):
     count, largest = chance.choice([(1, 700_000), (40, 40_000), (3000, 50)])
     keys = [key_text({"page": chance.choice(AWKWARD) * chance.randrange(20) + str(key)}) for key in range(count)]
     sketches = [chance.randbytes(chance.randrange(largest)) for _ in keys]
-    return Bundle(chance.choice("ab"), chance.randrange(9), keys, [chance.randrange(2**63) for _ in keys], sketches)
+    events = [chance.randrange(2**63) for _ in keys]
+    return Bundle(chance.choice("ab"), chance.randrange(9), Packed(map(str.encode, keys)), events, Packed(sketches))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -37,7 +39,7 @@ def test_a_partial_goes_to_the_partition_of_its_hash():
     parts = bundle.by_partition(7)
     assert sorted(unbundled(parts.values())) == sorted(unbundled([bundle]))
     for partition, part in parts.items():
-        assert {xxhash.xxh3_64_intdigest(f"usérs{key}".encode()) % 7 for key in part.keys} == {partition}
+        assert {xxhash.xxh3_64_intdigest("usérs".encode() + key) % 7 for key in part.keys} == {partition}
 
 
 @pytest.mark.parametrize(
@@ -51,14 +53,15 @@ def test_a_partial_goes_to_the_partition_of_its_hash():
         {"events": [1, 2**63]},
         {"events": [1, 1.0]},
         {"events": "ab"},
-        {"keys": ["{}", {}]},
+        {"keys": ["{}", "{}"]},
+        {"keys": "{}"},
         {"sketches": "YWJk"},
         {"start_ms": None},
     ],
     ids=str,
 )
 def test_a_damaged_bundle_is_refused(damage):
-    (record,) = encode_partials([Bundle("users", 0, ["{}", "{}"], [1, 1], [b"ab", b"c"])])
+    (record,) = encode_partials([Bundle("users", 0, Packed([b"{}", b"{}"]), [1, 1], Packed([b"ab", b"c"]))])
     document = orjson.loads(record)
     document["partials"][0] |= damage
     with pytest.raises(FormatError, match="not a record of partials"):
@@ -67,8 +70,9 @@ def test_a_damaged_bundle_is_refused(damage):
 
 def test_a_key_matches_only_as_it_is_written():
     pattern = key_pattern(["b", 'a."'])
-    assert all(pattern.fullmatch(key_text({'a."': text, "b": text * 2})) for text in [*AWKWARD, *map(chr, range(300))])
+    for text in [*AWKWARD, *map(chr, range(300))]:
+        assert pattern.fullmatch(key_text({'a."': text, "b": text * 2}).encode())
     pattern = key_pattern(["a", "b"])
     others = ['{"b":"","a":""}', '{"a":""}', '{"a":"", "b":""}', '{"a":1,"b":""}', '{"a":"","b":"","c":""}']
     others += [f'{{"a":"{text}","b":""}}' for text in (r"\u0041", r"\/", r"\u000a", r"\u001F", "\n", "\\")]
-    assert list(filter(pattern.fullmatch, others)) == []
+    assert list(filter(pattern.fullmatch, map(str.encode, others))) == []

@@ -5,6 +5,7 @@ import pytest
 
 from streamsketch._config import parse_pipeline
 from streamsketch._errors import FormatError, NewerFormatError, StreamsketchError, UsageError
+from streamsketch._kernel.packed import Packed
 from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._embedded import Embedded
@@ -100,18 +101,19 @@ def test_a_writer_that_slips_in_between_two_commits_is_not_overwritten(store):
 def test_any_number_of_rows_is_stored_and_found_again(tmp_path, count, monkeypatch):
     monkeypatch.setattr("streamsketch_agents._store.series._MOST_REMEMBERED", 300)
     sheet, numbers = SheetId("users", "1h", 0, 3_600_000), list(range(count))
-    keys, sketches = [f'{{"page":"{number}"}}' for number in numbers], [bytes(2 * number) for number in numbers]
+    keys = Packed(b'{"page":"%d"}' % number for number in numbers)
+    sketches = Packed(bytes(2 * number) for number in numbers)
     columns = keys, [1] * count, numbers, numbers[::-1], sketches
     with claim_cache_file(tmp_path, "t") as file:
         writer = file.open(PIPELINE.definition, "identity")
         writer.put(0, SnapshotBatch(sheet, False, *columns), "1h")
-        assert writer.find(sheet, [*columns[0], '{"page":"other"}']) == list(zip(*columns, strict=True))
-        assert writer.find(sheet._replace(start_ms=1), columns[0]) == []
+        assert writer.find(sheet, Packed([*keys, b'{"page":"other"}'])) == list(zip(*columns, strict=True))
+        assert writer.find(sheet._replace(start_ms=1), keys) == []
         assert writer.key_counts == {"users": count}
 
 
 def test_keys_that_were_rolled_back_are_added_again(tmp_path):
-    batch = SnapshotBatch(SheetId("users", "1h", 0, 3_600_000), False, ['{"page":"a"}'], [1], [7], [0], [b""])
+    (batch,) = in_batches([Snapshot(SnapshotId("users", '{"page":"a"}', "1h", 0), 3_600_000, 1, False, 7, 0, b"")])
     with claim_cache_file(tmp_path, "t") as file:
         writer = file.open(PIPELINE.definition, "identity")
         with suppress(OSError), writer.transaction():

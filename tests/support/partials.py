@@ -13,18 +13,18 @@ def users(start_ms, ids, metric="users", k=4096, seed=9001, **key):
     sketch = ThetaSketch(k=k, seed=seed)
     sketch.update_many(ids)
     sketch.rebuild()
-    return Bundle(metric, start_ms, [key_text(key)], [len(ids)], [sketch.to_bytes()])
+    return Bundle.of_one(metric, start_ms, key_text(key), len(ids), sketch.to_bytes())
 
 
 def latencies(start_ms, values, metric="latency", **key):
     sketch = ReqSketch()
     sketch.update_many(values)
-    return Bundle(metric, start_ms, [key_text(key)], [len(values)], [sketch.to_bytes()])
+    return Bundle.of_one(metric, start_ms, key_text(key), len(values), sketch.to_bytes())
 
 
 def unbundled(bundles):
     return [
-        Partial(metric, key, start_ms, events, sketch)
+        Partial(metric, key.decode(), start_ms, events, sketch)
         for metric, start_ms, *columns in bundles
         for key, events, sketch in zip(*columns, strict=True)
     ]

@@ -79,4 +79,4 @@ def _partial(pipeline, name, key, time, items):
         sketch = ReqSketch(metric.k, metric.high_rank_accuracy, seed=1)
     sketch.update_many(np.arange(items.start, items.stop) if isinstance(items, range) else items)
     start_ms = pipeline.windows.grid.floor(instant(time) if isinstance(time, str) else time)
-    return Bundle(name, start_ms, [key_text(key)], [len(items)], [sketch.to_bytes()])
+    return Bundle.of_one(name, start_ms, key_text(key), len(items), sketch.to_bytes())

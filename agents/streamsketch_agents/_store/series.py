@@ -1,18 +1,21 @@
 """Numbers each metric's keys, and keeps count of them."""
 
 import sqlite3
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import cast
 
 from streamsketch._config import Definition
 from streamsketch._errors import StreamsketchError
+from streamsketch._kernel.key_map import KeyMap
+from streamsketch._kernel.packed import Packed
 from streamsketch._records.keys import key_fields
 from streamsketch_agents._store.rows import execute_for_rows
 
+NO_SERIES = 0
 # About 35 MB.
-_MOST_REMEMBERED = 250_000
-_FIND = "SELECT key, id FROM {rows} CROSS JOIN series WHERE metric = ?1 AND key = column1"
+_MOST_REMEMBERED = 500_000
+_FIND = "SELECT CAST(key AS BLOB), id FROM {rows} CROSS JOIN series WHERE metric = ?1 AND key = column1"
 _ADD = "INSERT INTO series (metric, id, key) SELECT ?1, * FROM {rows}"
 _ADD_FIELDS = "INSERT INTO series_fields SELECT ?1, * FROM {rows}"
 
@@ -21,30 +24,41 @@ class TooManyKeys(StreamsketchError):
     """A metric has passed its `max_keys`."""
 
 
+class _Remembered:
+    """Some of one metric's keys, with their ids."""
+
+    def __init__(self) -> None:
+        self.keys = KeyMap()
+        # The last is what the place -1, of an absent key, finds.
+        self._ids = array("q", [NO_SERIES])
+
+    def ids(self, keys: Packed) -> list[int]:
+        return list(map(self._ids.__getitem__, self.keys.places(keys)))
+
+    def absent(self, keys: Packed) -> list[bytes]:
+        return list(dict.fromkeys(self.keys.absent(keys)))
+
+    def add(self, keys: Iterable[bytes], ids: Iterable[int]) -> None:
+        self.keys.extend(Packed(keys))
+        self._ids[-1:] = array("q", [*ids, NO_SERIES])
+
+
 class SeriesIds:
     """Only for a store's one writer."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
-        self._remembered: defaultdict[str, dict[str, int]] = defaultdict(dict)
+        self._remembered: defaultdict[str, _Remembered] = defaultdict(_Remembered)
         self.counts = Counter(dict(connection.execute("SELECT metric, count(*) FROM series GROUP BY metric")))
 
-    def find(self, metric: str, keys: list[str]) -> list[int | None]:
-        if sum(map(len, self._remembered.values())) > _MOST_REMEMBERED:
-            self._remembered.clear()
-        remembered = self._remembered[metric]
-        ids = list(map(remembered.get, keys))
-        if len(remembered) == self.counts[metric] or None not in ids:
-            return ids
-        remembered.update(execute_for_rows(self._connection, _FIND, [metric], _unnumbered(keys, ids)))
-        return list(map(remembered.get, keys))
+    def find(self, metric: str, keys: Packed) -> list[int]:
+        return self._recall(metric, keys).ids(keys)
 
-    def find_or_add(self, metric: str, keys: list[str]) -> list[int]:
-        ids = self.find(metric, keys)
-        if None not in ids:
-            return cast(list[int], ids)
-        self._add(metric, _unnumbered(keys, ids))
-        return list(map(self._remembered[metric].__getitem__, keys))
+    def find_or_add(self, metric: str, keys: Packed) -> list[int]:
+        remembered = self._recall(metric, keys)
+        if new := remembered.absent(keys):
+            remembered.add(new, self._add(metric, list(map(bytes.decode, new))))
+        return remembered.ids(keys)
 
     def delete_unused(self, series: Iterable[tuple[str, str]]) -> None:
         for metric, key in series:
@@ -54,7 +68,7 @@ class SeriesIds:
                 (metric, key),
             ).fetchall():
                 self.counts[metric] -= 1
-                self._remembered[metric].pop(key, None)
+                self._remembered.pop(metric, None)
                 self._connection.executemany(
                     "DELETE FROM series_fields WHERE metric = ? AND field = ? AND value = ? AND series_id = ?",
                     [(metric, field, value, series_id) for field, value in key_fields(key).items()],
@@ -79,7 +93,18 @@ class SeriesIds:
                     "another name that leaves the field out of `by`."
                 )
 
-    def _add(self, metric: str, keys: list[str]) -> None:
+    def _recall(self, metric: str, keys: Packed) -> _Remembered:
+        """With all of these keys that the store has."""
+        if sum(len(each.keys) for each in self._remembered.values()) > _MOST_REMEMBERED:
+            self._remembered.clear()
+        remembered = self._remembered[metric]
+        if len(remembered.keys) < self.counts[metric]:
+            absent = list(map(bytes.decode, remembered.absent(keys)))
+            found = dict(execute_for_rows(self._connection, _FIND, [metric], absent))
+            remembered.add(found, found.values())
+        return remembered
+
+    def _add(self, metric: str, keys: list[str]) -> list[int]:
         ((first_id,),) = self._connection.execute("SELECT coalesce(max(id), 0) + 1 FROM series").fetchall()
         ids = list(range(first_id, first_id + len(keys)))
         execute_for_rows(self._connection, _ADD, [metric], ids, keys)
@@ -87,8 +112,4 @@ class SeriesIds:
         if fields:
             execute_for_rows(self._connection, _ADD_FIELDS, [metric], *zip(*fields, strict=True))
         self.counts[metric] += len(keys)
-        self._remembered[metric].update(zip(keys, ids, strict=True))
-
-
-def _unnumbered(keys: list[str], ids: list[int | None]) -> list[str]:
-    return list({key: None for key, series_id in zip(keys, ids, strict=True) if series_id is None})
+        return ids

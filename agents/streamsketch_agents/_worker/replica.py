@@ -16,7 +16,7 @@ from streamsketch._config import Definition
 from streamsketch._errors import FormatError, StreamsketchError
 from streamsketch._events.record_batches import Records
 from streamsketch._kernel.recipes import Recipes
-from streamsketch._kernel.routing import partitions_of
+from streamsketch._kernel.routing import partition_of
 from streamsketch._records.meta import WindowCheckpoint, window_key
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, decode_id, decode_snapshot, in_batches
 from streamsketch._time import START_OF_TIME
@@ -180,12 +180,12 @@ class Replica:
 
     def _checked(self, snapshot: Snapshot, partition: int, recipes: Mapping[str, Recipes]) -> Snapshot:
         metric, key = snapshot.id[:2]
-        if partitions_of(metric, [key], self._meta.charter.partitions) != [partition]:
+        if partition_of(metric.encode(), key.encode(), self._meta.charter.partitions) != partition:
             raise FormatError("its key belongs to another partition")
         # A metric can be newer than the part of NAME.meta that we have read.
         if metric in recipes:
             try:
-                recipes[metric].of(key).unite([snapshot.sketch])
+                recipes[metric].of(key.encode()).unite([snapshot.sketch])
             except (ValueError, KeyError) as error:
                 raise FormatError(f"the snapshot of {metric}{key} is damaged: {error}") from error
         return snapshot

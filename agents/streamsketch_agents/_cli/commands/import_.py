@@ -59,7 +59,7 @@ def command(
 
         run_on_kafka(send_partials(pipeline, partials))
     what = "1 sketch" if len(partials) == 1 else f"{len(partials)} sketches"
-    where = f"{metric}{partials[0].keys[0]} in the window {written(destination.window)}"
+    where = f"{metric}{partials[0].keys[0].decode()} in the window {written(destination.window)}"
     click.echo(f"merged {what} into {where}" if store else f"sent {what} to Kafka, for {where}", err=True)
 
 
