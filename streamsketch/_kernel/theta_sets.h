@@ -67,7 +67,27 @@ static inline size_t filter_portable(const uint64_t *a, const uint64_t *a_end, c
 
 #if CPU_X86
 /* Compares a block of `a` with each hash in a block of `b`, and leaves whichever block ends lower. The portable filter
- * finishes, from the first block of `b` that the current block of `a` met. Four lanes would be no faster than that. */
+ * finishes, from the first block of `b` that the current block of `a` met. */
+TARGET_AVX2 static size_t filter_avx2(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
+                                      const uint64_t *b_end, bool shared, uint64_t *out) {
+    size_t kept = 0;
+    const uint64_t *first_met = b;
+    unsigned found = 0;
+    while (a_end - a >= 4 && b_end - b >= 4) {
+        __m256i block = _mm256_loadu_si256((const __m256i *)a), equal = _mm256_setzero_si256();
+        for (int lane = 0; lane < 4; lane++) equal |= _mm256_cmpeq_epi64(block, _mm256_set1_epi64x(b[lane]));
+        found |= _mm256_movemask_pd((__m256d)equal);
+        bool a_done = a[3] <= b[3], b_done = b[3] <= a[3];
+        unsigned keep = (shared ? found : ~found) & -(unsigned)a_done;
+        for (int lane = 0; lane < 4; lane++) out[kept] = a[lane], kept += keep >> lane & 1;
+        found &= a_done - 1;
+        a += 4 * a_done;
+        b += 4 * b_done;
+        first_met += (b - first_met) & -(ptrdiff_t)a_done;
+    }
+    return kept + filter_portable(a, a_end, first_met, b_end, shared, out + kept);
+}
+
 TARGET_AVX512 static size_t filter_avx512(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
                                           const uint64_t *b_end, bool shared, uint64_t *out) {
     size_t kept = 0;
@@ -98,6 +118,7 @@ static inline Sample sample_filter(CpuLevel level, Sample a, Sample b, bool shar
     sample_lower_theta(&b, a.theta);
     __typeof__(filter_portable) *filter = filter_portable;
 #if CPU_X86
+    if (level == CPU_AVX2) filter = filter_avx2;
     if (level == CPU_AVX512) filter = filter_avx512;
 #endif
     return (Sample){out, filter(a.hashes, a.hashes + a.count, b.hashes, b.hashes + b.count, shared, out), a.theta};

@@ -1,7 +1,7 @@
 /* One narrow range of hashes, in which a union drops duplicates and sorts in one step.
  *
- * Hashes are evenly spread, so a hash's place is its distance from the start, scaled down. A place is one slot, or with
- * AVX-512 a sorted bucket of eight. The few hashes that find their place full go to an ordinary set, so made-up hashes
+ * Hashes are evenly spread, so a hash's place is its distance from the start, scaled down. A place is one slot, or a
+ * sorted bucket that fills a vector. The few hashes that find their place full go to an ordinary set, so made-up hashes
  * that crowd together cost no more than they would there.
  *
  * `take` moves the inputs' hashes below `high` into the slice, and checks their order as it reads them. `drain` empties
@@ -15,7 +15,7 @@
 #include "hash_set.h"
 #include "theta_sets.h"
 
-enum { BUCKET_SLOTS = 8, WAITING_LIMIT = 512, STRIDE = 4, INPUTS_AHEAD = 8 };
+enum { BUCKET_SLOTS = 8, AVX2_BUCKET_SLOTS = 4, WAITING_LIMIT = 512, STRIDE = 4, INPUTS_AHEAD = 8 };
 
 typedef struct {
     uint64_t *slots, *used; /* `used` has a bit for each single slot, so that reading them out skips the empty ones. */
@@ -93,8 +93,77 @@ typedef struct {
     uint64_t entries[WAITING_LIMIT + 8], first_slots[WAITING_LIMIT + 8];
 } Waiting;
 
+/* A bucket keeps its four least hashes. AVX2 compares only signed numbers, so here a complement leaves the top bit 0. */
+TARGET_AVX2 static SetsStatus fill_buckets_avx2(Slice *slice, const Waiting *waiting, size_t count) {
+    uint64_t *restrict slots = slice->slots;
+    for (size_t start = 0; start < STRIDE; start++) {
+        for (size_t at = start; at < count; at += STRIDE) {
+            uint64_t *bucket = slots + waiting->first_slots[at], last = bucket[AVX2_BUCKET_SLOTS - 1];
+            __m256i held = _mm256_load_si256((__m256i *)bucket), entry = _mm256_set1_epi64x(waiting->entries[at]);
+            int64_t is_new = -(int64_t)!_mm256_movemask_pd((__m256d)_mm256_cmpeq_epi64(held, entry));
+            __m256i before = _mm256_blend_epi32(_mm256_permute4x64_epi64(held, 0x90), entry, 0x03);
+            __m256i offered = _mm256_blendv_epi8(before, entry, _mm256_cmpgt_epi64(before, entry));
+            __m256i moving = _mm256_cmpgt_epi64(entry, held) & _mm256_set1_epi64x(is_new);
+            _mm256_store_si256((__m256i *)bucket, _mm256_blendv_epi8(held, offered, moving));
+            if (__builtin_expect((last & is_new) == 0, 1)) continue;
+            uint64_t left_out = last < waiting->entries[at] ? last : waiting->entries[at];
+            if (slice_displace(slice, left_out ^ THETA_MAX) < 0) return SETS_NO_MEMORY;
+        }
+    }
+    return SETS_DONE;
+}
+
+TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t input_count) {
+    const uint64_t low = slice->low, high = slice->high, shift = slice->shift, scale = slice->scale;
+    const __m256i shifts = _mm256_set1_epi64x(shift), scales = _mm256_set1_epi64x(scale);
+    Waiting waiting;
+    size_t count = 0;
+    for (size_t at = 0; at < input_count; at++) {
+        if (at + INPUTS_AHEAD < input_count) __builtin_prefetch(inputs[at + INPUTS_AHEAD].hashes);
+        const uint64_t *next = inputs[at].hashes, *end = next + inputs[at].count;
+        __m256i previous = _mm256_set1_epi64x(low - 1);
+        for (bool more = true; more;) {
+            __builtin_prefetch(next + 96);
+            __m256i hashes = _mm256_set1_epi64x(high);
+            if (__builtin_expect(end - next >= 4, 1)) hashes = _mm256_loadu_si256((const __m256i *)next);
+            else for (int lane = 0; lane < end - next; lane++) hashes[lane] = next[lane];
+            __m256i rotated = _mm256_permute4x64_epi64(hashes, 0x93);
+            __m256i is_rising = _mm256_cmpgt_epi64(hashes, _mm256_blend_epi32(rotated, previous, 0x03));
+            unsigned inside = _mm256_movemask_pd((__m256d)_mm256_cmpgt_epi64(_mm256_set1_epi64x(high), hashes));
+            if (inside & ~_mm256_movemask_pd((__m256d)is_rising)) return SETS_OUT_OF_ORDER;
+            previous = rotated;
+            __m256i places = _mm256_srli_epi64(_mm256_mul_epu32(_mm256_srlv_epi64(hashes - (int64_t)low, shifts), scales), 32);
+            _mm256_storeu_si256((__m256i *)(waiting.entries + count), hashes ^ (int64_t)THETA_MAX);
+            _mm256_storeu_si256((__m256i *)(waiting.first_slots + count), places * AVX2_BUCKET_SLOTS);
+            if (__builtin_expect(more = inside == 0xf, 1)) next += 4, count += 4;
+            else next += __builtin_popcount(inside), count += __builtin_popcount(inside);
+            if (count < WAITING_LIMIT) continue;
+            if (fill_buckets_avx2(slice, &waiting, count) != SETS_DONE) return SETS_NO_MEMORY;
+            count = 0;
+        }
+        inputs[at].hashes = next, inputs[at].count = end - next;
+    }
+    return fill_buckets_avx2(slice, &waiting, count);
+}
+
+TARGET_AVX2 static uint64_t *drain_avx2(Slice *slice, const uint64_t *displaced, uint64_t *out) {
+    __m256i *bucket = (__m256i *)slice->slots;
+    for (;; displaced++) {
+        bool is_last = *displaced == UINT64_MAX;
+        size_t passed = is_last ? slice->places : 1 + place_of(*displaced - slice->low, slice->shift, slice->scale);
+        for (__m256i *end = (__m256i *)slice->slots + passed; bucket < end; bucket++) {
+            __m256i held = *bucket;
+            *bucket = _mm256_setzero_si256();
+            _mm256_storeu_si256((__m256i *)out, held ^ (int64_t)THETA_MAX);
+            out += __builtin_popcount(_mm256_movemask_pd((__m256d)(held > 0)));
+        }
+        if (is_last) return out;
+        *out++ = *displaced;
+    }
+}
+
 /* A bucket keeps its eight least hashes, as complements, so that they fall and its empty slots come last. */
-TARGET_AVX512 static SetsStatus fill_buckets(Slice *slice, const Waiting *waiting, size_t count) {
+TARGET_AVX512 static SetsStatus fill_buckets_avx512(Slice *slice, const Waiting *waiting, size_t count) {
     uint64_t *restrict slots = slice->slots;
     /* Neighbours often share a bucket, and the second would wait for the first, so they are taken apart. */
     for (size_t start = 0; start < STRIDE; start++) {
@@ -138,12 +207,12 @@ TARGET_AVX512 static SetsStatus take_avx512(Slice *slice, Sample *inputs, size_t
             if (__builtin_expect(more = inside == 0xff, 1)) next += 8, count += 8;
             else next += __builtin_popcount(inside), count += __builtin_popcount(inside);
             if (count < WAITING_LIMIT) continue;
-            if (fill_buckets(slice, &waiting, count) != SETS_DONE) return SETS_NO_MEMORY;
+            if (fill_buckets_avx512(slice, &waiting, count) != SETS_DONE) return SETS_NO_MEMORY;
             count = 0;
         }
         inputs[at].hashes = next, inputs[at].count = end - next;
     }
-    return fill_buckets(slice, &waiting, count);
+    return fill_buckets_avx512(slice, &waiting, count);
 }
 
 TARGET_AVX512 static uint64_t *drain_avx512(Slice *slice, const uint64_t *displaced, uint64_t *out) {
@@ -172,6 +241,7 @@ typedef struct {
 static inline SliceMethod slice_method(CpuLevel level) {
 #if CPU_X86
     if (level == CPU_AVX512) return (SliceMethod){take_avx512, drain_avx512, BUCKET_SLOTS, 0.35};
+    if (level == CPU_AVX2) return (SliceMethod){take_avx2, drain_avx2, AVX2_BUCKET_SLOTS, 0.9};
 #endif
     return (SliceMethod){take_portable, drain_portable, 1, 12};
 }
