@@ -10,7 +10,7 @@ from streamsketch._formats.access_log import is_log_line, log_as_json_lines
 from streamsketch._formats.aligned import AlignedColumns
 from streamsketch._formats.blocks import Block, peek, whole_lines
 from streamsketch._formats.csv_records import split_rows, whole_records
-from streamsketch._formats.layouts import Layout, Table
+from streamsketch._formats.file_format import FileFormat, Table
 from streamsketch._formats.needs import Needs
 from streamsketch._formats.tables import decimal_mark, find_header, named_columns, plain_name, spelled_as
 
@@ -26,7 +26,7 @@ _NOT_TEXT = {
 }
 
 
-def detect(text: Iterator[bytes], needs: Needs, is_live: bool) -> tuple[Layout, Iterator[Block]]:
+def detect(text: Iterator[bytes], needs: Needs, is_live: bool) -> tuple[FileFormat, Iterator[Block]]:
     """A live stream is judged as soon as it can be, because its next line may be long in coming."""
     head, text = peek(text, lambda head: len(head) >= _HEAD_BYTES or (is_live and _is_telling(head, needs)))
     _refuse_binary(head)
@@ -35,12 +35,12 @@ def detect(text: Iterator[bytes], needs: Needs, is_live: bool) -> tuple[Layout, 
     if (is_array := _is_json_array(head)) or _is_indented_json(head):
         from streamsketch._formats.json_values import value_lines  # It needs numpy, which is slow to import.
 
-        return Layout("JSON array" if is_array else "JSON", "event"), value_lines(text, is_array, max_line_bytes)
+        return FileFormat("JSON array" if is_array else "JSON", "event"), value_lines(text, is_array, max_line_bytes)
     blocks = whole_lines(text, max_line_bytes)
     if not lines or lines[0].startswith(b"{") or 3 * sum(line.startswith(b'{"') for line in lines) >= len(lines):
-        return Layout("JSON Lines"), blocks
+        return FileFormat("JSON Lines"), blocks
     if 3 * sum(map(is_log_line, lines)) >= len(lines):
-        return Layout("access log", rewrite=partial(log_as_json_lines, keep_time=needs.has_time_format)), blocks
+        return FileFormat("access log", rewrite=partial(log_as_json_lines, keep_time=needs.has_time_format)), blocks
     return _as_table(blocks, needs, head.count(b"\n"))
 
 
@@ -75,7 +75,7 @@ def _is_indented_json(head: bytes) -> bool:
     return opening is not None and re.search(rb"(?m)^\{[^\n]+\}[ \t]*$", head[:4096]) is None
 
 
-def _as_table(blocks: Iterator[Block], needs: Needs, head_lines: int) -> tuple[Layout, Iterator[Block]]:
+def _as_table(blocks: Iterator[Block], needs: Needs, head_lines: int) -> tuple[FileFormat, Iterator[Block]]:
     # The lines that are already at hand, so that a live stream is not waited for.
     taken: list[Block] = []
     raw_lines: list[bytes] = []
@@ -98,7 +98,7 @@ def _as_table(blocks: Iterator[Block], needs: Needs, head_lines: int) -> tuple[L
     rows = list(split_rows(rewrite(b"\n".join(raw_lines[body_index:])).decode(errors="replace"), delimiter))
     header = spelled_as(named_columns(found.names, rows), needs.fields)
     mark = needs.files.decimal or decimal_mark(header, rows, needs.numeric_fields, found.delimiter)
-    return Layout(name, table=Table(header, delimiter, decimal_comma=mark == ","), rewrite=rewrite), body
+    return FileFormat(name, table=Table(header, delimiter, decimal_comma=mark == ","), rewrite=rewrite), body
 
 
 def _from_line(line: int, taken: list[Block], others: Iterator[Block]) -> Iterator[Block]:

@@ -23,7 +23,7 @@ _WITH_MARK = {
 }
 
 
-class Header(NamedTuple):
+class HeaderRow(NamedTuple):
     first_index: int
     line_count: int
     """More than one when a name holds a line break."""
@@ -31,7 +31,7 @@ class Header(NamedTuple):
     names: list[str]
 
 
-def find_header(lines: list[str], fields: Collection[str], delimiter: str | None) -> Header:
+def find_header(lines: list[str], fields: Collection[str], delimiter: str | None) -> HeaderRow:
     """The row that names most of `fields`; among equals, the first full row that is as wide as those below it."""
     if not delimiter and (declared := re.fullmatch(r'"?sep=([\t!#-~])"?', lines[0].strip(" "), re.IGNORECASE)):
         delimiter = declared[1]
@@ -40,7 +40,7 @@ def find_header(lines: list[str], fields: Collection[str], delimiter: str | None
     starts = accumulate(map(len, lines[:_LINES_SEARCHED]), initial=0)
     lines = [line for line, start in zip(lines[:_LINES_SEARCHED], starts, strict=False) if start < _TEXT_SEARCHED]
 
-    def scored() -> Iterator[tuple[tuple[int, ...], Header]]:
+    def scored() -> Iterator[tuple[tuple[int, ...], HeaderRow]]:
         for mark in delimiter or _DELIMITERS:
             rows = list(_rows(lines, mark))
             widths = Counter(len(row.names) for row in rows if any(row.names))
@@ -107,17 +107,17 @@ def decimal_mark(header: tuple[str, ...], rows: Iterable[list[str]], numeric: Co
     return "," if delimiter == ";" else "."
 
 
-def _filled(row: Header) -> int:
+def _filled(row: HeaderRow) -> int:
     # Dataframes give their first column no name.
     return 1 + sum(map(bool, row.names[1:]))
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[Header]:
+def _rows(lines: list[str], delimiter: str) -> Iterator[HeaderRow]:
     for index, line in enumerate(lines):
         if delimiter == " ":
-            yield from (Header(index, 1, " ", names) for names in header_spellings(line))
+            yield from (HeaderRow(index, 1, " ", names) for names in header_spellings(line))
             continue
         text = line if '"' not in line else "\n".join(lines[index : index + 10])
         cells = next(split_rows(text, delimiter), [])
         line_count = 1 + sum(cell.count("\n") for cell in cells)
-        yield Header(index, line_count, delimiter, [cell.strip() for cell in cells])
+        yield HeaderRow(index, line_count, delimiter, [cell.strip() for cell in cells])

@@ -16,7 +16,7 @@ import pytest
 from streamsketch._config import parse_pipeline
 from streamsketch._time import DAY_MS
 from streamsketch_agents._demo import story
-from streamsketch_agents._demo.counting import Counting
+from streamsketch_agents._demo.counting import ShopCounting
 from streamsketch_agents._demo.shop import Shop
 from streamsketch_agents._embedded import Embedded
 from tests.support.checkout import run_in_checkout
@@ -131,7 +131,7 @@ def test_the_truth_is_what_sketches_large_enough_to_be_exact_say(tmp_path):
     pipeline = parse_pipeline(story.CONFIG.replace("k = 64", "k = 65536").replace('"req"', '"req"\nk = 1024'))
     with pytest.MonkeyPatch.context() as patch, Embedded(pipeline, tmp_path / "db") as embedded:
         patch.setattr("streamsketch_agents._demo.counting.PIPELINE", pipeline)
-        counting = Counting(embedded, tmp_path / "db", OPENED_MS)
+        counting = ShopCounting(embedded, tmp_path / "db", OPENED_MS)
         counting.through_ms = OPENED_MS - 16 * DAY_MS
         for to_ms in (OPENED_MS - DAY_MS, OPENED_MS, OPENED_MS + 30_000, OPENED_MS):
             counting.advance(to_ms)

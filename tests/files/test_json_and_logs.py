@@ -76,5 +76,5 @@ def test_dashes_and_requests_that_are_not_http_still_make_an_event():
 
 
 def test_a_log_line_that_does_not_parse_is_passed_on_for_rejection():
-    layout, (block,) = read(f'{COMMON}\n{COMMON} "-" "Moz\n'.encode())
-    assert layout.rewrite(block.data).split(b"\n")[1] == f'{COMMON} "-" "Moz'.encode()
+    file_format, (block,) = read(f'{COMMON}\n{COMMON} "-" "Moz\n'.encode())
+    assert file_format.rewrite(block.data).split(b"\n")[1] == f'{COMMON} "-" "Moz'.encode()

@@ -78,8 +78,8 @@ def test_line_numbers_count_the_rows_above_the_header():
     ],
 )
 def test_the_decimal_mark_is_read_off_the_numbers(rows, decimal_comma):
-    layout, _ = read(f"other;price\n{rows}\n".encode(), ["price"], ["price"])
-    assert layout.table.decimal_comma == decimal_comma
+    file_format, _ = read(f"other;price\n{rows}\n".encode(), ["price"], ["price"])
+    assert file_format.table.decimal_comma == decimal_comma
 
 
 @pytest.mark.parametrize("table", [b"a;price\nx;1.234\n", b'a,price\nx,"1,234"\n'])

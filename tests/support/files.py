@@ -12,13 +12,13 @@ def in_pieces(data, size):
 
 
 def read(data, fields=(), numeric=(), piece_bytes=1 << 20, **settings):
-    """The layout and the blocks."""
+    """The format and the blocks."""
     files = Files(**settings)
     text = Text(decompressed(in_pieces(data, piece_bytes), files.max_expansion), files.encoding)
-    layout, blocks = detect(iter(text), Needs(files, tuple(fields), tuple(numeric)), is_live=False)
-    return layout, list(blocks)
+    file_format, blocks = detect(iter(text), Needs(files, tuple(fields), tuple(numeric)), is_live=False)
+    return file_format, list(blocks)
 
 
 def events_of(data, *arguments, **options):
-    layout, blocks = read(data, *arguments, **options)
-    return [event for block in blocks for event in layout.events(block.data)]
+    file_format, blocks = read(data, *arguments, **options)
+    return [event for block in blocks for event in file_format.events(block.data)]

@@ -18,7 +18,7 @@ _WHOLE_WEEKS = 5
 _CUT_OFF_EVENT, _CUT_OFF_EVERY_MS = b'{"ts":17\n', 20_000
 
 
-class Counting:
+class ShopCounting:
     def __init__(self, embedded: Embedded, store_path: Path, opened_ms: int) -> None:
         self._embedded = embedded
         self._store_path = store_path

@@ -18,7 +18,7 @@ from streamsketch._time import DAY_MS
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._demo import story
 from streamsketch_agents._demo.board import Board
-from streamsketch_agents._demo.counting import PIPELINE, Counting
+from streamsketch_agents._demo.counting import PIPELINE, ShopCounting
 from streamsketch_agents._demo.shop import Shop, json_lines
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._http.access import Access
@@ -33,7 +33,7 @@ async def run_demo(access: Access, port: int | None, query_timeout_s: float, dur
     async with AsyncExitStack() as stack:
         store_path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamsketch-demo-"))) / "shop.db"
         opened_ms = now_ms()
-        counting = Counting(stack.enter_context(Embedded(PIPELINE, store_path)), store_path, opened_ms)
+        counting = ShopCounting(stack.enter_context(Embedded(PIPELINE, store_path)), store_path, opened_ms)
 
         def not_ready() -> str | None:
             return "the demo is making its history" if counting.through_ms < opened_ms else None
@@ -60,7 +60,7 @@ async def write_events(duration_s: float) -> None:
                 lines = lines[os.write(sys.stdout.fileno(), lines) :]
 
 
-async def _make_history(counting: Counting, opened_ms: int, stop: asyncio.Event) -> None:
+async def _make_history(counting: ShopCounting, opened_ms: int, stop: asyncio.Event) -> None:
     days = range(counting.through_ms, opened_ms, DAY_MS)
     for start_ms in tqdm(days, desc="History", unit="day", leave=False, disable=None):
         counting.advance(min(start_ms + DAY_MS, opened_ms))
@@ -69,7 +69,7 @@ async def _make_history(counting: Counting, opened_ms: int, stop: asyncio.Event)
             return
 
 
-async def _go_live(counting: Counting, stop: asyncio.Event, duration_s: float) -> None:
+async def _go_live(counting: ShopCounting, stop: asyncio.Event, duration_s: float) -> None:
     board, show_at_s = Board(), 0.0
     async for elapsed_s in _ticks(stop, duration_s):
         counting.advance(now_ms())

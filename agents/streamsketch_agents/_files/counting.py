@@ -11,7 +11,7 @@ from typing import Self
 from streamsketch._config import Pipeline
 from streamsketch._events.cells import Dialect
 from streamsketch._formats.blocks import BLOCK_BYTES, Block
-from streamsketch._formats.layouts import Layout
+from streamsketch._formats.file_format import FileFormat
 from streamsketch._operators.ingest import Drained, Ingest
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._clock import now_ms
@@ -26,9 +26,9 @@ def default_threads() -> int:
     return min(cores or 1, _USEFUL_THREADS)
 
 
-def feed(operator: Ingest, layout: Layout, block: Block) -> None:
-    data = layout.rewrite(block.data)
-    if table := layout.table:
+def feed(operator: Ingest, file_format: FileFormat, block: Block) -> None:
+    data = file_format.rewrite(block.data)
+    if table := file_format.table:
         operator.add_csv(data, table.header, Dialect(table.delimiter, table.decimal_comma), block.first_line, now_ms())
     else:
         operator.add_json_lines(data, block.first_line, now_ms())
@@ -66,14 +66,14 @@ class Counting:
     def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def add(self, layout: Layout, block: Block, metrics: frozenset[str]) -> None:
+    def add(self, file_format: FileFormat, block: Block, metrics: frozenset[str]) -> None:
         if metrics != self._metrics:
             self.flush()
             self._metrics, self._operators = metrics, {}
         if self._threads == 1:
-            self._hand_over(self._count(layout, block))
+            self._hand_over(self._count(file_format, block))
             return
-        self._running.append(self._pool.submit(self._count, layout, block))
+        self._running.append(self._pool.submit(self._count, file_format, block))
         while len(self._running) > 2 * self._threads:
             self._hand_over(self._running.popleft().result())
 
@@ -85,12 +85,12 @@ class Counting:
             self.newest_ms = max(self.newest_ms, operator.newest_ms or START_OF_TIME)
             self._on_drained(operator.drain())
 
-    def _count(self, layout: Layout, block: Block) -> Drained | None:
+    def _count(self, file_format: FileFormat, block: Block) -> Drained | None:
         thread = threading.get_ident()
         if thread not in self._operators:
             self._operators[thread] = Ingest(self._pipeline.with_only(self._metrics), None)
         operator = self._operators[thread]
-        feed(operator, layout, block)
+        feed(operator, file_format, block)
         return operator.drain() if operator.size_bytes > _OPERATOR_BYTES else None
 
     def _hand_over(self, drained: Drained | None) -> None:

@@ -21,7 +21,7 @@ from streamsketch_agents._files.console import Console
 from streamsketch_agents._files.counting import Counting, feed
 from streamsketch_agents._files.novelty import Novelty, Portion
 from streamsketch_agents._files.reading import Reading, naming
-from streamsketch_agents._files.report import Report, check_dates, nothing_counted, write_rejects
+from streamsketch_agents._files.report import RunReport, check_dates, nothing_counted, write_rejects
 from streamsketch_agents._files.sources import Source
 from streamsketch_agents._store.ledger import Entry, Ledger
 from streamsketch_agents._wording import counted, describe_missing
@@ -52,7 +52,7 @@ class Run:
         self.rejects = rejects
         self.needs = Needs.of(pipeline)
         self.ledger = Ledger(store.connection)
-        self.report = Report()
+        self.report = RunReport()
         self.fields_seen: dict[str, None] = {}
         self.has_committed = False
 
@@ -102,7 +102,7 @@ class _File:
                 if portion.block.is_unfinished:
                     self._add_last_line(portion)
                 else:
-                    self._counting.add(self._reading.layout, portion.block, portion.metrics)
+                    self._counting.add(self._reading.format, portion.block, portion.metrics)
                     self._entry = portion.entry
             self._counting.flush()
         self._record()
@@ -131,7 +131,7 @@ class _File:
         """One that its writer is in the middle of is mostly rejected. Kept out of the ledger, it counts once whole."""
         self._counting.flush()
         operator = Ingest(self._run.pipeline.with_only(portion.metrics), None)
-        feed(operator, self._reading.layout, portion.block)
+        feed(operator, self._reading.format, portion.block)
         drained = operator.drain()
         self._take(drained)
         if drained.partials or drained.tally.skipped:
@@ -209,7 +209,7 @@ class _File:
     def _outcome(self) -> str:
         events, known_as = counted(self._tally.read, "event"), self._novelty.known_as
         if not known_as:
-            return f"{events}, read as {self._reading.layout.name}"
+            return f"{events}, read as {self._reading.format.name}"
         earlier = "" if known_as == self._source.name else f" as {known_as}"
         if not self._tally.read:
             return f"already ingested{earlier}; nothing is new"

@@ -13,7 +13,7 @@ from streamsketch._config import Pipeline
 from streamsketch._errors import FormatError, UsageError
 from streamsketch._events.cells import CELLS_HEADER, Dialect
 from streamsketch._formats.blocks import Block
-from streamsketch._formats.layouts import Layout, Table
+from streamsketch._formats.file_format import FileFormat, Table
 from streamsketch._formats.needs import Needs
 from streamsketch._kernel.csv_events import cells_by_row
 from streamsketch._operators.ingest import Ingest
@@ -81,34 +81,34 @@ class Production:
         with naming(source):
             reading, events = Reading(source, self._needs, self._on_read), 0
             for block in reading.blocks:
-                if not (values := _values(reading.layout, block)):
+                if not (values := _values(reading.format, block)):
                     continue
                 if not events:
                     self._try_out(reading, block)
                 if (size_bytes := max(map(len, values))) > limit_bytes:
                     raise FormatError(
-                        f"an event at or after {reading.layout.unit} {block.first_line} has {size_bytes:,} bytes, "
+                        f"an event at or after {reading.format.unit} {block.first_line} has {size_bytes:,} bytes, "
                         f"and {self._topic} takes {limit_bytes:,}; raise the topic's max.message.bytes"
                     )
-                table = reading.layout.table
+                table = reading.format.table
                 headers = [(CELLS_HEADER, b"," if table.decimal_comma else b".")] if table else []
                 events += len(values)
                 yield list(map(Record, repeat(None), values, repeat(headers)))
         for message in filter(
-            None, [reading.encoding_note, f"{counted(events, 'event')}, read as {reading.layout.name}"]
+            None, [reading.encoding_note, f"{counted(events, 'event')}, read as {reading.format.name}"]
         ):
             self._console.say(f"{source.name}: {message}")
 
     def _try_out(self, reading: Reading, block: Block) -> None:
         """What is sent cannot be taken back, so a file's first events are held against the config."""
         operator = Ingest(self._pipeline, None)
-        feed(operator, reading.layout, block)
+        feed(operator, reading.format, block)
         tally = operator.drain().tally
         check_dates(reading, tally)
         seen = reading.fields_seen()
         if seen and (missing := reading.lacking(tally.fields_found)):
             complaint = f"{reading.source.name}: {describe_missing(missing, seen)}"
-            if reading.layout.table:
+            if reading.format.table:
                 raise UsageError(complaint)
             self._console.say(f"{complaint} (judged by its first {counted(tally.read, 'event')})")
 
@@ -118,9 +118,9 @@ class Production:
         self._console.advance(size_bytes)
 
 
-def _values(layout: Layout, block: Block) -> list[bytes]:
-    data = layout.rewrite(block.data)
-    if not (table := layout.table):
+def _values(file_format: FileFormat, block: Block) -> list[bytes]:
+    data = file_format.rewrite(block.data)
+    if not (table := file_format.table):
         return [line for line in data.split(b"\n") if line.strip(b" \t")]
     rows = cells_by_row(data, Dialect(table.delimiter, table.decimal_comma))
     return [_as_object(table, cells) or row for _, row, cells in rows]

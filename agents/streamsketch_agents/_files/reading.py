@@ -8,7 +8,7 @@ from streamsketch._errors import FormatError
 from streamsketch._formats.blocks import Block, peek
 from streamsketch._formats.compression import decompressed
 from streamsketch._formats.detection import detect
-from streamsketch._formats.layouts import Layout, leaves
+from streamsketch._formats.file_format import FileFormat, leaves
 from streamsketch._formats.needs import Needs
 from streamsketch._formats.text import Text
 from streamsketch_agents._files.sources import Source
@@ -21,7 +21,7 @@ _PARQUET_MARK = b"PAR1\x15"
 class Reading:
     """Making one reads as far as the format shows. Then `blocks` can be iterated, once."""
 
-    layout: Layout
+    format: FileFormat
     blocks: Iterator[Block]
 
     def __init__(self, source: Source, needs: Needs, on_read: Callable[[int], object] = lambda size: None) -> None:
@@ -38,12 +38,12 @@ class Reading:
 
             on_read(-len(head))
             parquet = Parquet(source.path if source.path and not source.is_live else pieces, needs)
-            self.layout, blocks = Layout("Parquet", "row"), parquet.blocks(on_read)
+            self.format, blocks = FileFormat("Parquet", "row"), parquet.blocks(on_read)
             self._declared_fields = parquet.fields
             self.fingerprint = parquet.fingerprint()
         else:
-            self.layout, blocks = detect(iter(self._text), needs, source.is_live)
-            self._declared_fields = list(self.layout.table.header) if self.layout.table else []
+            self.format, blocks = detect(iter(self._text), needs, source.is_live)
+            self._declared_fields = list(self.format.table.header) if self.format.table else []
         self.blocks = self._checked(blocks)
 
     @property
@@ -63,7 +63,7 @@ class Reading:
         """The columns, or the paths in the first events."""
         if self._declared_fields:
             return self._declared_fields
-        events = islice(self.layout.events(self._first_data), _EVENTS_SAMPLED)
+        events = islice(self.format.events(self._first_data), _EVENTS_SAMPLED)
         return list(dict.fromkeys(path for event in events for path, _ in leaves(event)))
 
     def lacking(self, fields_found: set[str]) -> list[str]:
@@ -87,7 +87,7 @@ class Reading:
         """A doubtful code page does no harm while the fields that are counted hold only ASCII."""
         if block.data.isascii():
             return False
-        values = (leaf for event in self.layout.events(block.data) for leaf in leaves(event))
+        values = (leaf for event in self.format.events(block.data) for leaf in leaves(event))
         return any(path in self._needs.fields and not str(value).isascii() for path, value in values)
 
 

@@ -14,7 +14,7 @@ from streamsketch_agents._printable import printable
 _NOT_A_LOG_LINE = "is not in the common or the combined log format"
 
 
-class Report:
+class RunReport:
     def __init__(self) -> None:
         self.total = Tally()
         self._examples: dict[Reason, list[str]] = {}
@@ -61,7 +61,7 @@ def check_dates(reading: Reading, tally: Tally) -> None:
 
 
 def nothing_counted(reading: Reading, tally: Tally) -> StreamsketchError:
-    report = Report()
+    report = RunReport()
     report.add(reading, tally)
     lines = [f"{reading.source.name}: none of its events could be counted", *report.lines()]
     return StreamsketchError("\n".join(map(printable, lines)))
@@ -70,10 +70,10 @@ def nothing_counted(reading: Reading, tally: Tally) -> StreamsketchError:
 def _examples(reading: Reading, tally: Tally, reason: Reason) -> Iterator[str]:
     for example in sorted(tally.examples.get(reason, []), key=lambda example: example.offset):
         detail = _detail(reading, reason.name, example.detail)
-        yield f"{reading.source.name} {reading.layout.unit} {example.offset}: {detail}"
+        yield f"{reading.source.name} {reading.format.unit} {example.offset}: {detail}"
 
 
 def _detail(reading: Reading, reason: str, detail: str) -> str:
     if reason == "invalid_utf8":
         return f"{detail}; if the file is in another encoding, set files.encoding"
-    return _NOT_A_LOG_LINE if reason == "invalid_json" and reading.layout.name == "access log" else detail
+    return _NOT_A_LOG_LINE if reason == "invalid_json" and reading.format.name == "access log" else detail

@@ -14,7 +14,7 @@ from streamsketch._drafting.template import Origin
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._events.refusal import Refusal
 from streamsketch._events.schemas import Schemas, is_framed
-from streamsketch._formats.layouts import Layout
+from streamsketch._formats.file_format import FileFormat
 from streamsketch._formats.needs import Needs
 from streamsketch_agents._config_file import look_up
 from streamsketch_agents._files.reading import Reading, naming
@@ -35,12 +35,12 @@ def sample_file(source: Source) -> Sample:
     with naming(source):
         reading = Reading(source, Needs(Files()))
         for block in reading.blocks:
-            events += islice(reading.layout.events(block.data), _EVENTS - len(events))
+            events += islice(reading.format.events(block.data), _EVENTS - len(events))
             size_bytes += len(block.data)
             if len(events) == _EVENTS or size_bytes > _BYTES:
                 break
     if not events:
-        raise StreamsketchError(f"{source.name}: holds no event to learn from, read as {reading.layout.name}")
+        raise StreamsketchError(f"{source.name}: holds no event to learn from, read as {reading.format.name}")
     name = source.name.rpartition("/")[2] if source.path else "events"
     return events, Origin(name, len(events), encodings=reading.doubtful_encodings)
 
@@ -87,7 +87,7 @@ def _events_in(value: bytes, schemas: Schemas) -> Iterator[dict[str, Any]]:
         try:
             document = schemas.decode(value) if is_framed(value) else orjson.loads(value)
         except orjson.JSONDecodeError:
-            document = list(Layout("JSON Lines").events(value))
+            document = list(FileFormat("JSON Lines").events(value))
         yield from (
             event for event in (document if isinstance(document, list) else [document]) if isinstance(event, dict)
         )

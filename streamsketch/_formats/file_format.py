@@ -15,7 +15,7 @@ class Table(NamedTuple):
     decimal_comma: bool
 
 
-class Layout(NamedTuple):
+class FileFormat(NamedTuple):
     name: str
     unit: str = "line"
     """What a block's `first_line` counts."""
