@@ -4,7 +4,7 @@ import resource
 import time
 from functools import partial
 
-from chaos.stage import SESSION_TIMEOUT_S
+from chaos.rig import SESSION_TIMEOUT_S
 from tests.support.deployment import frozen
 
 _COMPACTED = ("snapshots", "meta", "results")
@@ -12,94 +12,94 @@ _EAGER_CLEANING = {"segment.ms": 500, "min.cleanable.dirty.ratio": 0, "delete.re
 _ROOM_FOR_THE_LOG_BYTES = 32 << 10
 
 
-def kill(name, stage, traffic, random):
-    stage.workers[name].kill()
-    stage.start(name)
+def kill(name, rig, traffic, random):
+    rig.workers[name].kill()
+    rig.start(name)
 
 
-def freeze(stage, traffic, random):
+def freeze(rig, traffic, random):
     """The others take its partitions and commit, and it wakes still believing them its own."""
     name = random.choice(("ingest", "window", "all"))
-    with frozen(stage.workers[name]):
+    with frozen(rig.workers[name]):
         time.sleep(SESSION_TIMEOUT_S)
-        stage.wait_fresh(traffic, "combiner")
+        rig.wait_fresh(traffic, "combiner")
 
 
-def join_and_leave(stage, traffic, random):
-    stage.start("guest", role="all")
-    stage.wait_ready("guest")
-    stage.wait_fresh(traffic, "guest")
-    stage.stop("guest")
+def join_and_leave(rig, traffic, random):
+    rig.start("guest", role="all")
+    rig.wait_ready("guest")
+    rig.wait_fresh(traffic, "guest")
+    rig.stop("guest")
 
 
-def restart_a_broker(stage, traffic, random):
-    broker = random.choice(stage.brokers)
+def restart_a_broker(rig, traffic, random):
+    broker = random.choice(rig.brokers)
     broker.stop()
-    _bring_back(stage, [broker])
+    _bring_back(rig, [broker])
 
 
-def kill_a_leader(stage, traffic, random):
+def kill_a_leader(rig, traffic, random):
     """Of NAME.meta, which every transaction writes to. Answers must become fresh while it is away."""
-    broker = stage.brokers[stage.partitions(stage.topic("meta"))[0]["leader"] - 1]
+    broker = rig.brokers[rig.partitions(rig.topic("meta"))[0]["leader"] - 1]
     broker.kill()
     time.sleep(1)
-    stage.wait_fresh(traffic, "combiner")
-    _bring_back(stage, [broker])
+    rig.wait_fresh(traffic, "combiner")
+    _bring_back(rig, [broker])
 
 
-def kill_every_broker(stage, traffic, random):
-    for broker in stage.brokers:
+def kill_every_broker(rig, traffic, random):
+    for broker in rig.brokers:
         broker.kill()
-    _bring_back(stage, stage.brokers)
+    _bring_back(rig, rig.brokers)
 
 
-def compact_then_restore(stage, traffic, random):
+def compact_then_restore(rig, traffic, random):
     """Both window agents and a combiner then start with no store."""
-    topics = [stage.topic(suffix) for suffix in _COMPACTED]
-    written = {(topic, number): end for topic in topics for number, end in enumerate(stage.end_offsets(topic))}
-    usual = {topic: stage.admin("settings", topic) for topic in topics}
+    topics = [rig.topic(suffix) for suffix in _COMPACTED]
+    written = {(topic, number): end for topic in topics for number, end in enumerate(rig.end_offsets(topic))}
+    usual = {topic: rig.admin("settings", topic) for topic in topics}
     for topic in topics:
         for name, value in _EAGER_CLEANING.items():
-            stage.admin("change", topic, name, value)
+            rig.admin("change", topic, name, value)
 
     def is_compacted(broker):
         lines = (broker.folder / "data" / "cleaner-offset-checkpoint").read_text().splitlines()[2:]
         cleaned = {(topic, int(number)): int(offset) for topic, number, offset in map(str.split, lines)}
         return all(cleaned.get(partition, 0) >= end for partition, end in written.items())
 
-    stage.wait("compaction", lambda: all(map(is_compacted, stage.brokers)))
+    rig.wait("compaction", lambda: all(map(is_compacted, rig.brokers)))
     for name in ("window", "all"):
-        stage.workers[name].kill()
-        stage.start(name, warm=False)
+        rig.workers[name].kill()
+        rig.start(name, warm=False)
     for topic in topics:
-        stage.admin("change", topic, "segment.ms", usual[topic]["segment.ms"].value)
+        rig.admin("change", topic, "segment.ms", usual[topic]["segment.ms"].value)
 
 
-def add_an_input_partition(stage, traffic, random):
-    stage.add_input_partition()
-    stage.wait("events in the new partition", lambda: all(stage.end_offsets(stage.events)))
+def add_an_input_partition(rig, traffic, random):
+    rig.add_input_partition()
+    rig.wait("events in the new partition", lambda: all(rig.end_offsets(rig.events)))
 
 
-def fill_the_disk(stage, traffic, random):
+def fill_the_disk(rig, traffic, random):
     """A limit on the size of the worker's files makes writes to its store fail, as a full disk does."""
-    worker = stage.workers[random.choice(("window", "all"))]
+    worker = rig.workers[random.choice(("window", "all"))]
     logged = len(worker.output())
     usual = resource.prlimit(worker.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (logged + _ROOM_FOR_THE_LOG_BYTES, usual[1]))
-    stage.wait("a word of the full disk", lambda: "check the disk's free space" in worker.output()[logged:])
+    rig.wait("a word of the full disk", lambda: "check the disk's free space" in worker.output()[logged:])
     time.sleep(random.uniform(0, 2))
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, usual)
 
 
-def _bring_back(stage, brokers):
+def _bring_back(rig, brokers):
     for broker in brokers:
         broker.launch()
     for broker in brokers:
         broker.wait_until_ready()
-    topics = [stage.events, *map(stage.topic, ("partials", *_COMPACTED))]
-    stage.wait(
+    topics = [rig.events, *map(rig.topic, ("partials", *_COMPACTED))]
+    rig.wait(
         "every replica to be in sync",
-        lambda: all(len(each["isr"]) == len(stage.brokers) for topic in topics for each in stage.partitions(topic)),
+        lambda: all(len(each["isr"]) == len(rig.brokers) for topic in topics for each in rig.partitions(topic)),
     )
 
 

@@ -27,7 +27,7 @@ events = {{ expr = "count(users)" }}
 """
 
 
-class Stage(Deployment):
+class Rig(Deployment):
     """One worker of each role, and one that runs all three. `workers` holds them by role."""
 
     def __init__(self, brokers, folder):
