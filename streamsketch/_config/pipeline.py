@@ -39,6 +39,15 @@ class Pipeline(Section):
             if topic is None or topic in (metric.topics or self.input.topics)
         }
 
+    def fields_of(self, topic: str | None) -> list[str]:
+        """Every path that those metrics read in an event, once."""
+        paths = (
+            path
+            for metric in self.metrics_of(topic).values()
+            for path in (metric.time or self.input.time, metric.field, *metric.by, *metric.where)
+        )
+        return list(dict.fromkeys(filter(None, paths)))
+
     def with_only(self, names: Collection[str]) -> Self:
         """The same pipeline, without its other metrics."""
         chosen = {name: metric for name, metric in self.metrics.items() if name in names}

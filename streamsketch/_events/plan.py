@@ -53,13 +53,7 @@ class Plan:
             Grouping(time, by, [metric for metric in self.metrics if (metric.time, metric.by) == (time, by)])
             for time, by in _distinct((metric.time, metric.by) for metric in self.metrics)
         ]
-        self.fields = _distinct(
-            path
-            for metric in self.metrics
-            for path in (metric.time, metric.config.field, *metric.by, *metric.config.where)
-            if path is not None
-        )
-        """Every configured path."""
+        self.fields = pipeline.fields_of(topic)
         self.slots = {path: slot for slot, path in enumerate(_distinct([None, *_prefixes(self.fields)]))}
         """A number for each path and each part of one that ends at a dot. None is the event itself."""
         self.edges = [
