@@ -5,6 +5,7 @@ import json
 from devtools.processes import free_port
 from tests.support import command
 from tests.support.deployment import USERS, event
+from tests.support.schemas import framed
 
 OWN_TIME = '[metrics.orders]\ntype = "theta"\nfield = "user"\ntime = "day"\n'
 
@@ -52,3 +53,12 @@ def test_a_replay_counts_each_event_once_in_the_metrics_that_refused_it(deployme
     worker.wait_count(3, "orders").wait_count(3)
     waiting = command.run("dead-letters", "list", deployment.config, "--format", "json").stdout.splitlines()
     assert [(letter["reason"], letter["offset"]) for letter in map(json.loads, waiting)] == [("invalid_json", 2)]
+
+
+def test_a_replay_gives_up_on_a_registry_that_is_down_and_keeps_the_letter(deployment):
+    worker = deployment.worker().wait_ready()
+    deployment.send([framed(1, b"\x06ann"), event("bob")])
+    worker.wait_count(1)
+    deployment.configure(input=f'time = "ts"\nschema_registry.url = "http://127.0.0.1:{free_port()}"')
+    assert "Error: cannot load schema 1" in deployment.run("dead-letters", "replay", status=1).stderr
+    assert deployment.run("dead-letters", "list").stderr == "1 waiting: 1 invalid_json\n"

@@ -91,7 +91,7 @@ async def _ingest(context: Context, letters: list[DeadLetter], replayed: Replaye
             replayed.passed_over += 1
             continue
         records = _as_fetched(letter)
-        await context.registry.load_for(records)
+        await context.registry.load_or_give_up(records)
         operators[letter.topic].add_records(records, letter.partition, context.now_ms())
     return operators.values()
 
