@@ -50,6 +50,8 @@ class Sketches:
         # One thread does all the writing, so the event loop goes on and batches never interleave.
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="sketches")
         self._open: tuple[Ingest, Embedded] | None = None
+        self._is_making_store = False
+        """From before its file exists until its first commit. Until then it cannot be read."""
 
     async def consume(self, stream: faust.StreamT[Any], prepare: Callable[[Any], object] = lambda value: value) -> None:
         """Counts a stream until its agent stops. `prepare` turns a value into an event, or into None to skip it.
@@ -80,7 +82,7 @@ class Sketches:
 
     async def query(self, expr: str, **options: Unpack[Options]) -> Answer:
         """As `Client.query`, from all that has been stored."""
-        if not self._store_path.exists():
+        if not self._store_path.exists() or self._is_making_store:
             await self.add([])
         body = await asyncio.to_thread(answer, self._store_path, "query", pairs_of(expr=expr, **options))
         return read_answer(orjson.loads(body))
@@ -90,6 +92,7 @@ class Sketches:
         await asyncio.wrap_future(self._thread.submit(self._let_go))
 
     def _store(self, lines: bytes) -> dict[int, str]:
+        self._is_making_store |= not self._store_path.exists()
         self._open = self._open or (Ingest(self._pipeline, topic=None), Embedded(self._pipeline, self._store_path))
         ingest, embedded = self._open
         try:
@@ -104,6 +107,7 @@ class Sketches:
             # The operators may hold part of the batch, so the next one starts from what is committed.
             self._let_go()
             raise
+        self._is_making_store = False
         return {letter.offset - 1: letter.detail for letter in dead_letters}
 
     def _let_go(self) -> None:

@@ -1,14 +1,18 @@
+import asyncio
 import json
 import os
 import sys
+import threading
 import urllib.request
 from datetime import UTC, datetime
+from unittest import mock
 
 import faust
 import pytest
 
 from devtools.processes import Child, free_port
 from streamsketch._errors import StreamsketchError
+from streamsketch_agents._store.writing import StoreWriter
 from streamsketch_agents.operators import Sketches
 from tests.support.deployment import NOON_MS, Deployment, event
 from tests.support.prerequisites import ROOT
@@ -67,17 +71,40 @@ async def test_later_events_complete_a_window_and_a_restart_does_not_reopen_it(s
     assert [(row.estimate, row.complete) for row in rows] == [(2, True), (1, False)]
 
 
-async def test_a_batch_that_fails_leaves_nothing_behind(sketches, monkeypatch):
-    def fail(*arguments):
-        raise StreamsketchError("the disk is full")
+async def add_to_a_full_disk(sketches, events):
+    with (
+        mock.patch.object(StoreWriter, "advance", side_effect=StreamsketchError("the disk is full")),
+        pytest.raises(StreamsketchError, match="the disk is full"),
+    ):
+        await sketches.add(events)
 
+
+async def test_a_batch_that_fails_leaves_nothing_behind(sketches):
     await sketches.add([event("ann")])
-    with monkeypatch.context() as patch:
-        patch.setattr("streamsketch_agents._store.writing.StoreWriter.advance", fail)
-        with pytest.raises(StreamsketchError):
-            await sketches.add([event("bob")])
+    await add_to_a_full_disk(sketches, [event("bob")])
     await sketches.add([event("cy")])
     assert await estimate(sketches, "count(users)") == 2
+
+
+async def test_a_query_is_answered_after_the_first_batch_has_failed(sketches):
+    await add_to_a_full_disk(sketches, [event("ann")])
+    assert await estimate(sketches, "users") == 0
+
+
+async def test_a_query_waits_for_a_store_that_is_being_made(sketches):
+    is_open, may_commit = threading.Event(), threading.Event()
+
+    def pause(*arguments):
+        is_open.set()
+        may_commit.wait(60)
+
+    with mock.patch.object(StoreWriter, "expire", pause):
+        adding = asyncio.create_task(sketches.add([event("ann")]))
+        await asyncio.to_thread(is_open.wait, 60)
+        asking = asyncio.create_task(estimate(sketches, "users"))
+        await asyncio.wait([asking], timeout=0.2)
+        may_commit.set()
+        assert await asyncio.gather(adding, asking) == [{}, 1]
 
 
 class ExampleApp(Child):
