@@ -33,13 +33,16 @@ class Embedded:
             with explaining_errors(store_path):
                 self._resume(pipeline)
         except BaseException:
-            self.connection.close()
+            self.close()
             raise
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.connection.close()
 
     def add(self, partials: Iterable[Bundle]) -> None:

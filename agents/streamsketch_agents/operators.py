@@ -112,7 +112,7 @@ class Sketches:
 
     def _let_go(self) -> None:
         if self._open:
-            self._open[1].connection.close()
+            self._open[1].close()
             self._open = None
 
 
