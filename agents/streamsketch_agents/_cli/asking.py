@@ -15,12 +15,9 @@ Document = dict[str, Any]
 
 def ask(route: str, store: Path | None, url: str | None, options: dict[str, Any]) -> bytes:
     """`options` are named as the route's parameters."""
-    pairs = [
-        (name, "true" if value is True else str(value))
-        for name, values in options.items()
-        for value in (values if isinstance(values, tuple) else [values])
-        if value not in (None, False)
-    ]
+    from streamsketch_agents._answers import pairs_of
+
+    pairs = pairs_of(**options)
     if store and not url:
         from streamsketch_agents._store.answering import answer
 
