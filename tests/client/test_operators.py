@@ -12,6 +12,7 @@ import pytest
 
 from devtools.processes import Child, free_port
 from streamsketch._errors import StreamsketchError
+from streamsketch._time import HOUR_MS
 from streamsketch_agents._store.writing import StoreWriter
 from streamsketch_agents.operators import Sketches
 from tests.support.deployment import NOON_MS, Deployment, event
@@ -19,7 +20,6 @@ from tests.support.prerequisites import ROOT
 from tests.support.stores import ask
 
 EXAMPLE = ROOT / "examples" / "faust_app.py"
-HOUR_MS = 3_600_000
 
 
 class Click(faust.Record):

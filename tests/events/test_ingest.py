@@ -5,6 +5,7 @@ import pytest
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._events.tally import Example, Reason, Tally
 from streamsketch._operators.ingest import Ingest
+from streamsketch._time import HOUR_MS
 from tests.support.events import (
     HOUR_START_MS,
     NOW_MS,
@@ -20,7 +21,6 @@ from tests.support.events import (
 )
 from tests.support.partials import drain
 
-HOUR_MS = 3_600_000
 TIMED = {"time": "ts"}
 
 

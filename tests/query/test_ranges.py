@@ -1,10 +1,9 @@
 import pytest
 
 from streamsketch._errors import UsageError
+from streamsketch._time import HOUR_MS
 from streamsketch_agents._clock import now_ms
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, users
-
-HOUR_MS = 3_600_000
 
 
 @pytest.fixture(scope="module")

@@ -11,11 +11,10 @@ from streamsketch._query import reader
 from streamsketch._query.answering import answer_query
 from streamsketch._query.reader import Operand
 from streamsketch._query.source import Series, Stretch
-from streamsketch._time import format_instant
+from streamsketch._time import HOUR_MS, format_instant
 from streamsketch_agents._store.reading import reading
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, latency, users
 
-HOUR_MS = 3_600_000
 MARCH = instant("2024-03-01T00:00")
 
 

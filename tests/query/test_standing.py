@@ -7,12 +7,11 @@ from streamsketch._config import parse_pipeline
 from streamsketch._errors import UsageError
 from streamsketch._query.standing import Changes, changed_results, check_standing_queries
 from streamsketch._records.results import decode_result, encode_result
-from streamsketch._time import START_OF_TIME
+from streamsketch._time import HOUR_MS, START_OF_TIME
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._store.reading import reading
 from tests.support.stores import ask, buyers, config, fill, instant, latency, users
 
-HOUR_MS = 3_600_000
 MARCH = instant("2024-03-01T00:00")
 QUERIES = """
 [queries]

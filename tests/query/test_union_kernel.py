@@ -4,8 +4,8 @@ import pytest
 from streamsketch import ThetaSketch
 from streamsketch._kernel.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
+from tests.support.sketches import THETA_MAX
 
-THETA_MAX = 2**63 - 1
 SPREADS = {
     "even": lambda rng, count: rng.integers(1, THETA_MAX, count),
     "all in one slot": lambda rng, count: 2**40 + rng.integers(0, 4 * count, count),
