@@ -66,6 +66,15 @@ static inline size_t filter_portable(const uint64_t *a, const uint64_t *a_end, c
 }
 
 #if CPU_X86
+/* Moves the lanes that have a bit in `keep` to the front. Each byte of an order names the 32 bits that go in its place. */
+TARGET_AVX2 static inline __m256i compress_avx2(unsigned keep, __m256i lanes) {
+    static const uint64_t orders[16] = {
+        0,      0x0100,     0x0302,     0x03020100,     0x0504,     0x05040100,     0x05040302,     0x050403020100,
+        0x0706, 0x07060100, 0x07060302, 0x070603020100, 0x07060504, 0x070605040100, 0x070605040302, 0x0706050403020100,
+    };
+    return _mm256_permutevar8x32_epi32(lanes, _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)&orders[keep])));
+}
+
 /* Compares a block of `a` with each hash in a block of `b`, and leaves whichever block ends lower. The portable filter
  * finishes, from the first block of `b` that the current block of `a` met. */
 TARGET_AVX2 static size_t filter_avx2(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
@@ -79,7 +88,8 @@ TARGET_AVX2 static size_t filter_avx2(const uint64_t *a, const uint64_t *a_end, 
         found |= _mm256_movemask_pd((__m256d)equal);
         bool a_done = a[3] <= b[3], b_done = b[3] <= a[3];
         unsigned keep = (shared ? found : ~found) & -(unsigned)a_done;
-        for (int lane = 0; lane < 4; lane++) out[kept] = a[lane], kept += keep >> lane & 1;
+        _mm256_storeu_si256((__m256i *)(out + kept), compress_avx2(keep & 15, block));
+        kept += __builtin_popcount(keep & 15);
         found &= a_done - 1;
         a += 4 * a_done;
         b += 4 * b_done;
