@@ -20,7 +20,7 @@ from streamsketch._operators.watermarks import PipelineWatermark
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import Bundle, Progress
 from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId, in_batches
-from streamsketch._time import END_OF_TIME, START_OF_TIME, Grid
+from streamsketch._time import EARLIEST_MS, END_OF_TIME, LATEST_MS, START_OF_TIME, Grid
 
 # These bound the work of one commit and of one step in it, however small the sketches.
 _MOST_CELLS, _BATCH_CELLS = 200_000, 5000
@@ -81,10 +81,12 @@ class Windowing:
         return unfinished or self._can_build or self._is_full
 
     def has_news(self, now_ms: int) -> bool:
+        # An emission starts a hold's clock, so there must be one.
+        held = self._held_since_ms is not None and self._holds_back(now_ms)
         return (
             self._closed_through_ms < self.watermark.watermark_ms
             or self._deleted_through_ms < self._expiry_ms(now_ms)
-            or (not self._holds_back(now_ms) and any(sheet.has_due(now_ms) for sheet in self._sheets.changed.values()))
+            or (not held and any(sheet.has_due(now_ms) for sheet in self._sheets.changed.values()))
         )
 
     def is_replay(self, offset: int) -> bool:
@@ -94,7 +96,9 @@ class Windowing:
         # Old progress, mixed with the newer in the checkpoint, could make up a watermark that never was.
         if not self.is_replay(offset):
             self.watermark.observe(progress)
-            self._sources_behind.discard(progress[:2])
+            self._sources_behind = {
+                source for source in self._sources_behind if source[0] in progress.inputs and source != progress[:2]
+            }
             if progress.behind:
                 self._sources_behind.add(progress[:2])
 
@@ -170,7 +174,8 @@ class Windowing:
             windows = [(size, *grid.window(start_ms)) for size, grid in self._kept.items()]
         except (OverflowError, ValueError):
             return []
-        return windows if windows[0][1] == start_ms else []
+        _, base_start_ms, base_end_ms = windows[0]
+        return windows if base_start_ms == start_ms <= LATEST_MS and base_end_ms > EARLIEST_MS else []
 
     def _due(self, now_ms: int) -> dict[SheetId, list[int]]:
         # The watermark may only be announced with all that it covers.

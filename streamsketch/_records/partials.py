@@ -116,11 +116,13 @@ def _write_bundle(bundle: Bundle) -> dict[str, object]:
 def _read_bundle(entry: dict[str, Any]) -> Bundle:
     data = pybase64.b64decode(entry["sketches"], validate=True)
     envelope.verify(data, entry["checksum"])
-    keys, events = Packed(typed(entry["keys"], str).encode().split(b"\n")), _counts(entry["events"])
+    keys, events = typed(entry["keys"], str).encode().split(b"\n"), _counts(entry["events"])
     sketches = Packed.split(data, _counts(entry["sizes"]))
     if not len(keys) == len(events) == len(sketches):
         raise ValueError("its keys, events and sizes differ in number")
-    return Bundle(typed(entry["metric"], str), typed(entry["start_ms"], int), keys, events, sketches)
+    if len(set(keys)) < len(keys):
+        raise ValueError("it has a key twice")
+    return Bundle(typed(entry["metric"], str), typed(entry["start_ms"], int), Packed(keys), events, sketches)
 
 
 def _counts(values: list[Any]) -> list[int]:

@@ -176,6 +176,22 @@ def test_a_backlog_holds_back_neither_a_few_cells_nor_any_for_long(start):
     assert len(agent.commit()) == 2500
 
 
+def test_a_hold_that_no_emission_has_begun_is_news(start):
+    agent = start()
+    agent.close_through(0, behind=True)
+    agent.commit()
+    agent.send(*crowd(0))
+    assert agent.operator.has_news(agent.now_ms)
+
+
+def test_a_topic_that_left_the_inputs_holds_nothing_back(start):
+    agent = start()
+    agent.operator.observe(Progress("gone", 0, 0, {"gone": 1}, behind=True), agent.operator.next_offset)
+    agent.close_through(0)
+    agent.send(*crowd(0))
+    assert len(agent.commit()) == 2500
+
+
 def test_a_key_of_another_partition_is_refused(start):
     agent = start()
     operator = Windowing(parse_pipeline(CONFIG.format("")).definition, 1, 2, agent.store, agent.checkpoint)
@@ -230,7 +246,8 @@ def test_an_expired_window_is_deleted_and_stays_deleted(start):
         (users(0, [1], seed=12345, page="a"), "seed"),
         (latencies(0, [1], metric="users", page="a"), "Theta"),
         (users(1, [1], page="a"), "no window"),
-        (users(2**62, [1], page="a"), "no window"),
+        (users(2**62 // MINUTE * MINUTE, [1], page="a"), "no window"),
+        (users(-(2**62) // MINUTE * MINUTE, [1], page="a"), "no window"),
         (users(0, [1], country="DE"), "fields"),
         (users(0, [1], metric="other"), "no such metric"),
         (users(0, [1])._replace(keys=Packed([b'{"page": "a"}'])), "compact"),

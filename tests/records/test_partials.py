@@ -55,13 +55,14 @@ def test_a_partial_goes_to_the_partition_of_its_hash():
         {"events": "ab"},
         {"keys": ["{}", "{}"]},
         {"keys": "{}"},
+        {"keys": "{}\n{}"},
         {"sketches": "YWJk"},
         {"start_ms": None},
     ],
     ids=str,
 )
 def test_a_damaged_bundle_is_refused(damage):
-    (record,) = encode_partials([Bundle("users", 0, Packed([b"{}", b"{}"]), [1, 1], Packed([b"ab", b"c"]))])
+    (record,) = encode_partials([Bundle("users", 0, Packed([b"{}", b"[]"]), [1, 1], Packed([b"ab", b"c"]))])
     document = orjson.loads(record)
     document["partials"][0] |= damage
     with pytest.raises(FormatError, match="not a record of partials"):
