@@ -90,7 +90,8 @@ class _Loop:
         self._committed_position = stage.position
         self._committed_at = -self._interval_s
         self._marked_at = -float(_MARK_EVERY_S)
-        self._is_marked = True
+        # An earlier owner may have gone between a commit and its mark.
+        self._is_marked = stage.position == 0
         self._commit_took_s = 0.0
         self._lag = 0
         self._behind = False
