@@ -13,6 +13,8 @@ from itertools import islice
 
 import numpy as np
 from aiokafka import AIOKafkaProducer
+from aiokafka.producer.message_accumulator import BatchBuilder
+from aiokafka.record.default_records import DefaultRecordBatch
 
 from benchmarks import ours, topics
 from benchmarks.figures import Figure
@@ -26,19 +28,41 @@ TICK_S = 0.01
 POLL_S = 0.02
 BATCH_EVENTS = round(EVENTS_PER_SECOND * TICK_S)
 SECONDS = 20
+# A new broker's JIT compiler takes a whole core for about this long.
+WARM_UP_RUNS = 2
+Tick = tuple[BatchBuilder, BatchBuilder]
+"""A probe, and the events that go with it."""
 
 
 def measure(lab: Lab) -> Iterator[Figure]:
     for system in lab.chosen(OURS):
-        delays_ms = asyncio.run(_delays_ms(lab, Workload(EVENTS_PER_SECOND * SECONDS).scaled(lab.scale)))
+        workload, warm_up = Workload(EVENTS_PER_SECOND * SECONDS).scaled(lab.scale), round(WARM_UP_RUNS * lab.scale)
+        runs = [asyncio.run(_delays_ms(lab, workload)) for _ in range(warm_up + lab.runs)]
+        delays_ms = np.concatenate(runs[warm_up:])
         yield Figure(MEDIAN, system, float(np.median(delays_ms)), "ms")
         yield Figure(P99, system, float(np.quantile(delays_ms, 0.99)), "ms")
 
 
-async def _delays_ms(lab: Lab, workload: Workload) -> list[float]:
+def _ticks(workload: Workload) -> Iterator[Tick]:
+    """Made beforehand, since the sender shares the cores with what it measures."""
     with workload.file().open("rb") as file:
         lines = (line.rstrip() for line in file)
-        ticks = list(iter(lambda: list(islice(lines, BATCH_EVENTS)), []))
+        for number, events in enumerate(iter(lambda: list(islice(lines, BATCH_EVENTS)), [])):
+            # With no latency of its own, a probe leaves the checked answers as they are.
+            probe = json.dumps({"ts": json.loads(events[0])["ts"], "user": f"probe-{number}", "page": "/probe"})
+            yield _batch([probe.encode()]), _batch(events)
+
+
+def _batch(values: list[bytes]) -> BatchBuilder:
+    batch = BatchBuilder(256 * 1024, DefaultRecordBatch.CODEC_LZ4)
+    for value in values:
+        batch.append(key=None, value=value, timestamp=None)
+    batch._build()  # aiokafka would otherwise compress it while sending
+    return batch
+
+
+async def _delays_ms(lab: Lab, workload: Workload) -> list[float]:
+    ticks = list(_ticks(workload))
     async with topics.new_topic(lab) as topic:
         with ours.running_worker(lab, topic, workload, 'windows.emit_every = "100ms"') as worker:
             await asyncio.sleep(1)
@@ -48,21 +72,15 @@ async def _delays_ms(lab: Lab, workload: Workload) -> list[float]:
     return [1000 * (seen_at - due_at) for due_at, seen_at in zip(due, seen, strict=True)]
 
 
-async def _send(lab: Lab, topic: str, ticks: list[list[bytes]]) -> list[float]:
-    options = {"compression_type": "lz4", "max_batch_size": 256 * 1024}
-    async with AIOKafkaProducer(bootstrap_servers=lab.bootstrap_servers, **options) as producer:
+async def _send(lab: Lab, topic: str, ticks: list[Tick]) -> list[float]:
+    async with AIOKafkaProducer(bootstrap_servers=lab.bootstrap_servers) as producer:
         await producer.partitions_for(topic)
         started, deliveries = time.monotonic(), []
         due = [started + number * TICK_S for number in range(len(ticks))]
-        for number, events in enumerate(ticks):
+        for number, (probe, events) in enumerate(ticks):
             await asyncio.sleep(due[number] - time.monotonic())
-            # With no latency of its own, a probe leaves the checked answers as they are.
-            probe = json.dumps({"ts": json.loads(events[0])["ts"], "user": f"probe-{number}", "page": "/probe"})
-            for partition, values in ((0, [probe.encode()]), (number % topics.PARTITIONS, events)):
-                batch = producer.create_batch()
-                for value in values:
-                    batch.append(key=None, value=value, timestamp=None)
-                deliveries.append(await producer.send_batch(batch, topic, partition=partition))
+            deliveries.append(await producer.send_batch(probe, topic, partition=0))
+            deliveries.append(await producer.send_batch(events, topic, partition=number % topics.PARTITIONS))
         await asyncio.gather(*deliveries)
     return due
 
