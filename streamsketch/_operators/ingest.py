@@ -86,14 +86,18 @@ class Ingest:
         """The newest event time yet that was neither too far ahead nor expired, even of an event that was skipped."""
         return None if self._folder.newest_ms == START_OF_TIME else self._folder.newest_ms
 
-    def add_records(self, records: Records, partition: int, now_ms: int) -> None:
+    def add_records(self, records: Records, partition: int, now_ms: int) -> int | None:
+        """Returns what `newest_ms` would be for these records alone."""
         self._set_clock(now_ms)
+        newest_before_ms, self._folder.newest_ms = self._folder.newest_ms, START_OF_TIME
         read = partial(read_event, schemas=self._schemas, wants_key=self._plan.key_slot is not None)
         for record, part in self._kafka.fold_records(records):
             own = record if part is None else (record[0], record[1], record[2], part, record[4])
             self._add_event(partial(read, record, part), partition, own)
         self._ledger.book_kernel(self._folder, partition)
         self._sample_fields(partial(read, record, None) for record in records)
+        newest_ms, self._folder.newest_ms = self.newest_ms, max(self._folder.newest_ms, newest_before_ms)
+        return newest_ms
 
     def add_json_lines(self, block: bytes, first_line: int, now_ms: int) -> None:
         """Whole lines of UTF-8. Where the config names no time field, events are stamped with `now_ms`."""

@@ -43,6 +43,9 @@ class IngestStage:
         self._checkpoint = checkpoint
         self._ingest = Ingest(context.pipeline, reader.topic, context.registry.schemas)
         self._watermark = SourceWatermark(context.pipeline.windows, checkpoint, context.now_ms())
+        self._grid = context.pipeline.windows.grid
+        # By each fetch since the last commit. The watermark would not do: it stands still while history is replayed.
+        self._windows_reached: set[int] = set()
         self._pressure = BackPressure(context, meta, part_name("ingest", reader.topic, reader.partition))
         self._before_fetch_ms = context.now_ms()
         self._tally = Tally()
@@ -70,30 +73,29 @@ class IngestStage:
     @property
     def must_commit(self) -> bool:
         # Under a backlog, windows that have been passed would otherwise fill the budget for nothing.
-        share = _SHARE_FOR_PASSED_WINDOWS if self._watermark_has_moved else 1
+        share = _SHARE_FOR_PASSED_WINDOWS if len(self._windows_reached) > 1 else 1
         return self.position != self._checkpoint.position and self.size_bytes > share * self._share.budget_bytes
 
     @property
     def has_news(self) -> bool:
-        return self._watermark_has_moved or self._behind != self._said_behind
-
-    @property
-    def _watermark_has_moved(self) -> bool:
-        return self._watermark.watermark_ms != self._checkpoint.watermark_ms
+        return self._watermark.watermark_ms != self._checkpoint.watermark_ms or self._behind != self._said_behind
 
     async def absorb(self, fetched: Fetched) -> None:
         await self._pressure.wait_for_room()
         await self._context.registry.load_for(fetched.records)
         now_ms, records = self._context.now_ms(), fetched.records
-        self._ingest.add_records(records, self._partition, now_ms)
+        newest_ms = self._ingest.add_records(records, self._partition, now_ms)
+        if newest_ms is not None:
+            self._windows_reached.add(self._grid.floor(newest_ms))
         # An empty fetch shows silence only up to when it was made, and we may have waited or been frozen since.
         busy = self.position < fetched.end_offset
-        self._watermark.observe(self._ingest.newest_ms, busy, now_ms if busy else self._before_fetch_ms)
+        self._watermark.observe(newest_ms, busy, now_ms if busy else self._before_fetch_ms)
         self.position, self._end_offset, self._before_fetch_ms = records.next_offset, fetched.end_offset, now_ms
         self._behind = self.position < fetched.stable_offset
 
     async def send_output(self, writer: Writer) -> IngestCheckpoint:
         partials, dead_letters, self._tally = drained = self._ingest.drain()
+        self._windows_reached.clear()
         if not self._noted_1970 and drained.reaches_1970:
             self._noted_1970 = True
             log.warning("%s[%d]: %s", self._topic, self._partition, NOTE_OF_1970)
