@@ -19,14 +19,16 @@ JAVA_LIBRARIES = (
 JVM_OPTIONS = (
     "--add-modules=jdk.incubator.foreign",  # datasketches-java 7 needs it, and with it Java 17
     "-XX:+UseSerialGC",  # no concurrent work, so the least CPU
-    "-Xmn128m",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
 )
+SMALL_HEAP = ("-Xmn128m",)
+# Where most objects live long, a small heap would spend its time collecting.
+LARGE_HEAP = ("-Xms4g", "-Xmn2g", "-XX:+UseTransparentHugePages")
 
 
-def java(main_class: str) -> list[str]:
+def java(main_class: str, heap: tuple[str, ...] = SMALL_HEAP) -> list[str]:
     class_path = maven.compiled(sorted(HERE.glob("java/*.java")), *JAVA_LIBRARIES)
-    return ["java", *JVM_OPTIONS, "-cp", class_path, main_class]
+    return ["java", *JVM_OPTIONS, *heap, "-cp", class_path, main_class]
 
 
 def python(script: str) -> list[str]:

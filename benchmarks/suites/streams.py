@@ -14,11 +14,12 @@ from benchmarks.usage import cpu_seconds, peak_mb
 from benchmarks.workloads import Answer, Workload, check
 
 STANDARD = "Standard workload"
+MANY_PAGES = 100_000
 VARIATIONS = {
     "nested": ("1 KB nested events", Workload(1_000_000, encoding="nested")),
     "shuffled": ("Fields in changing order", Workload(5_000_000, encoding="shuffled")),
     "unbatched": ("One event a Kafka batch", Workload(500_000, batch_bytes=0)),
-    "many-keys": ("100,000 long-tailed keys", Workload(2_000_000, pages=100_000)),
+    "many-keys": ("100,000 long-tailed keys", Workload(2_000_000, pages=MANY_PAGES)),
     "ten-metrics": ("Ten metrics", Workload(5_000_000, ten_metrics=True)),
     "rollups": ("Daily and monthly rollups", Workload(5_000_000, rollups=True)),
     "avro": ("Avro", Workload(2_000_000, encoding="avro")),
@@ -80,7 +81,8 @@ async def _run_peer(lab: Lab, system: str, workload: Workload) -> list[tuple[flo
         if system in JAVA_CLASSES:
             warm_up = round(JVM_WARM_UP_EVENTS * lab.scale)
             arguments += [warm_up, lab.runs, workload.encoding, workload.ten_metrics]
-            command, launches = programs.java(JAVA_CLASSES[system]), 1
+            heap = programs.LARGE_HEAP if workload.pages >= MANY_PAGES else programs.SMALL_HEAP
+            command, launches = programs.java(JAVA_CLASSES[system], heap), 1
         else:
             command, launches = programs.python(PYTHON_PEERS[system][0]), lab.runs
         runs = []
