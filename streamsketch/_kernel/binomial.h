@@ -31,14 +31,16 @@ static inline double binomial_tail(double n, double kept, double theta, bool upw
 static inline double binomial_bound(double kept, double theta, double sigmas, bool upper) {
     double chance = erfc(sigmas / sqrt(2)) / 2, direction = upper ? 1 : -1;
     if (!upper && pow(theta, kept) > chance) return kept;
-    /* Start from the normal approximation, and step out until the bound is bracketed. */
-    double spread = sigmas * sqrt(1 - theta), root = sqrt(kept + spread * spread / 4) + direction * spread / 2;
-    double inside = fmax(kept, round(root * root / theta)), outside = inside, step = ceil(1 / theta);
+    /* Start from the normal approximation, with corrections for continuity and skew, and step out to bracket the bound. */
+    double spread = sigmas * sqrt(1 - theta), centre = kept + direction / 2 - (sigmas * sigmas - 1) * (1 - 2 * theta) / 6;
+    double root = sqrt(fmax(0, centre) + spread * spread / 4) + direction * spread / 2;
+    double inside = fmax(kept, round(root * root / theta)), outside = inside;
+    double step = ceil(fmax(5e-7 * inside, 0.1 / theta / sqrt(kept + 1)));
     if (binomial_tail(inside, kept, theta, !upper) > chance) {
-        do inside = outside, outside = fmax(kept, outside + direction * step);
+        do inside = outside, outside = fmax(kept, outside + direction * step), step *= 2;
         while (outside != inside && binomial_tail(outside, kept, theta, !upper) > chance);
     } else {
-        do outside = inside, inside = fmax(kept, inside - direction * step);
+        do outside = inside, inside = fmax(kept, inside - direction * step), step *= 2;
         while (outside != inside && binomial_tail(inside, kept, theta, !upper) <= chance);
     }
     /* Past a million, stop at six digits, on the safe side. */
