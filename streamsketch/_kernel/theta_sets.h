@@ -82,17 +82,23 @@ TARGET_AVX2 static size_t filter_avx2(const uint64_t *a, const uint64_t *a_end, 
     size_t kept = 0;
     const uint64_t *first_met = b;
     unsigned found = 0;
-    while (a_end - a >= 4 && b_end - b >= 4) {
-        __m256i block = _mm256_loadu_si256((const __m256i *)a), equal = _mm256_setzero_si256();
-        for (int lane = 0; lane < 4; lane++) equal |= _mm256_cmpeq_epi64(block, _mm256_set1_epi64x(b[lane]));
-        found |= _mm256_movemask_pd((__m256d)equal);
-        bool a_done = a[3] <= b[3], b_done = b[3] <= a[3];
-        unsigned keep = (shared ? found : ~found) & -(unsigned)a_done;
-        _mm256_storeu_si256((__m256i *)(out + kept), compress_avx2(keep & 15, block));
-        kept += __builtin_popcount(keep & 15);
+    /* Blocks of two vectors, since each step must wait for the last one's comparison. */
+    while (a_end - a >= 8 && b_end - b >= 8) {
+        __m256i low = _mm256_loadu_si256((const __m256i *)a), high = _mm256_loadu_si256((const __m256i *)(a + 4));
+        __m256i low_equal = _mm256_setzero_si256(), high_equal = low_equal;
+        for (int lane = 0; lane < 8; lane++) {
+            __m256i other = _mm256_set1_epi64x(b[lane]);
+            low_equal |= _mm256_cmpeq_epi64(low, other), high_equal |= _mm256_cmpeq_epi64(high, other);
+        }
+        found |= _mm256_movemask_pd((__m256d)low_equal) | _mm256_movemask_pd((__m256d)high_equal) << 4;
+        bool a_done = a[7] <= b[7], b_done = b[7] <= a[7];
+        uint8_t keep = (shared ? found : ~found) & -(unsigned)a_done;
+        _mm256_storeu_si256((__m256i *)(out + kept), compress_avx2(keep & 15, low));
+        _mm256_storeu_si256((__m256i *)(out + kept + __builtin_popcount(keep & 15)), compress_avx2(keep >> 4, high));
+        kept += __builtin_popcount(keep);
         found &= a_done - 1;
-        a += 4 * a_done;
-        b += 4 * b_done;
+        a += 8 * a_done;
+        b += 8 * b_done;
         first_met += (b - first_met) & -(ptrdiff_t)a_done;
     }
     return kept + filter_portable(a, a_end, first_met, b_end, shared, out + kept);

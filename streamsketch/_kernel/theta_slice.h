@@ -16,6 +16,7 @@
 #include "theta_sets.h"
 
 enum { BUCKET_SLOTS = 8, AVX2_BUCKET_SLOTS = 4, WAITING_LIMIT = 512, STRIDE = 4, INPUTS_AHEAD = 8 };
+static const uint64_t WIDEST_SLICE = 1ULL << 62;
 
 typedef struct {
     uint64_t *slots, *used; /* `used` has a bit for each single slot, so that reading them out skips the empty ones. */
@@ -88,26 +89,30 @@ static uint64_t *drain_portable(Slice *slice, const uint64_t *displaced, uint64_
 }
 
 #if CPU_X86
-/* Hashes on their way into buckets: the complement of each, and its bucket's first slot. */
+/* Hashes on their way into buckets: each as an entry that falls as it rises, and its bucket's first slot. */
 typedef struct {
     uint64_t entries[WAITING_LIMIT + 8], first_slots[WAITING_LIMIT + 8];
 } Waiting;
 
-/* A bucket keeps its four least hashes. AVX2 compares only signed numbers, so here a complement leaves the top bit 0. */
+/* AVX2 has a min and max for doubles only. Counted down from here, the hashes of a slice no wider than WIDEST_SLICE
+ * have the bits of normal, positive doubles, and those are ordered as integers are. */
+static inline uint64_t ceiling_avx2(const Slice *slice) { return slice->high + (1ULL << 52); }
+
+/* A bucket keeps its four least hashes. Each slot keeps its own, or takes the entry, or that of the slot before it. */
 TARGET_AVX2 static SetsStatus fill_buckets_avx2(Slice *slice, const Waiting *waiting, size_t count) {
+    static const int64_t all_unless_held[16] = {-1};
     uint64_t *restrict slots = slice->slots;
     for (size_t start = 0; start < STRIDE; start++) {
         for (size_t at = start; at < count; at += STRIDE) {
             uint64_t *bucket = slots + waiting->first_slots[at], last = bucket[AVX2_BUCKET_SLOTS - 1];
-            __m256i held = _mm256_load_si256((__m256i *)bucket), entry = _mm256_set1_epi64x(waiting->entries[at]);
-            int64_t is_new = -(int64_t)!_mm256_movemask_pd((__m256d)_mm256_cmpeq_epi64(held, entry));
-            __m256i before = _mm256_blend_epi32(_mm256_permute4x64_epi64(held, 0x90), entry, 0x03);
-            __m256i offered = _mm256_blendv_epi8(before, entry, _mm256_cmpgt_epi64(before, entry));
-            __m256i moving = _mm256_cmpgt_epi64(entry, held) & _mm256_set1_epi64x(is_new);
-            _mm256_store_si256((__m256i *)bucket, _mm256_blendv_epi8(held, offered, moving));
-            if (__builtin_expect((last & is_new) == 0, 1)) continue;
+            __m256d held = _mm256_load_pd((double *)bucket), entry = (__m256d)_mm256_set1_epi64x(waiting->entries[at]);
+            const int64_t *is_new = &all_unless_held[_mm256_movemask_pd(_mm256_cmp_pd(held, entry, _CMP_EQ_OQ))];
+            __m256d offered = _mm256_min_pd(_mm256_blend_pd(_mm256_permute4x64_pd(held, 0x90), entry, 1), entry);
+            offered = _mm256_and_pd(offered, (__m256d)_mm256_set1_epi64x(*is_new));
+            _mm256_store_pd((double *)bucket, _mm256_max_pd(held, offered));
+            if (__builtin_expect((last & *is_new) == 0, 1)) continue;
             uint64_t left_out = last < waiting->entries[at] ? last : waiting->entries[at];
-            if (slice_displace(slice, left_out ^ THETA_MAX) < 0) return SETS_NO_MEMORY;
+            if (slice_displace(slice, ceiling_avx2(slice) - left_out) < 0) return SETS_NO_MEMORY;
         }
     }
     return SETS_DONE;
@@ -116,6 +121,7 @@ TARGET_AVX2 static SetsStatus fill_buckets_avx2(Slice *slice, const Waiting *wai
 TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t input_count) {
     const uint64_t low = slice->low, high = slice->high, shift = slice->shift, scale = slice->scale;
     const __m256i shifts = _mm256_set1_epi64x(shift), scales = _mm256_set1_epi64x(scale);
+    const __m256i ceiling = _mm256_set1_epi64x(ceiling_avx2(slice));
     Waiting waiting;
     size_t count = 0;
     for (size_t at = 0; at < input_count; at++) {
@@ -133,7 +139,7 @@ TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t inp
             if (inside & ~_mm256_movemask_pd((__m256d)is_rising)) return SETS_OUT_OF_ORDER;
             previous = rotated;
             __m256i places = _mm256_srli_epi64(_mm256_mul_epu32(_mm256_srlv_epi64(hashes - (int64_t)low, shifts), scales), 32);
-            _mm256_storeu_si256((__m256i *)(waiting.entries + count), hashes ^ (int64_t)THETA_MAX);
+            _mm256_storeu_si256((__m256i *)(waiting.entries + count), ceiling - hashes);
             _mm256_storeu_si256((__m256i *)(waiting.first_slots + count), places * AVX2_BUCKET_SLOTS);
             if (__builtin_expect(more = inside == 0xf, 1)) next += 4, count += 4;
             else next += __builtin_popcount(inside), count += __builtin_popcount(inside);
@@ -147,14 +153,14 @@ TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t inp
 }
 
 TARGET_AVX2 static uint64_t *drain_avx2(Slice *slice, const uint64_t *displaced, uint64_t *out) {
-    __m256i *bucket = (__m256i *)slice->slots;
+    __m256i *bucket = (__m256i *)slice->slots, ceiling = _mm256_set1_epi64x(ceiling_avx2(slice));
     for (;; displaced++) {
         bool is_last = *displaced == UINT64_MAX;
         size_t passed = is_last ? slice->places : 1 + place_of(*displaced - slice->low, slice->shift, slice->scale);
         for (__m256i *end = (__m256i *)slice->slots + passed; bucket < end; bucket++) {
             __m256i held = *bucket;
             *bucket = _mm256_setzero_si256();
-            _mm256_storeu_si256((__m256i *)out, held ^ (int64_t)THETA_MAX);
+            _mm256_storeu_si256((__m256i *)out, ceiling - held);
             out += __builtin_popcount(_mm256_movemask_pd((__m256d)(held > 0)));
         }
         if (is_last) return out;

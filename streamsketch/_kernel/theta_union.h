@@ -72,8 +72,8 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
     while (status == SETS_DONE && slice.high < result->theta && result->count <= k) {
         size_t before = result->count, left = 0;
         double wanted = k - before < slice_limit ? 1.05 * (k - before) + 16 : slice_limit, width = wanted / density + 1;
-        uint64_t low = slice.high;
-        slice_cover(&slice, low, width < (double)(result->theta - low) ? low + (uint64_t)width : result->theta);
+        uint64_t low = slice.high, high = low + (width < (double)WIDEST_SLICE ? (uint64_t)width : WIDEST_SLICE);
+        slice_cover(&slice, low, high < result->theta ? high : result->theta);
         status = method.take(&slice, inputs, input_count);
         for (size_t at = 0; at < input_count; at++) left += inputs[at].count;
         if (status == SETS_DONE)
