@@ -1,1 +1,1 @@
-"""Workers on a real three-broker Kafka, under real faults. docs/chaos.md describes the run."""
+"""Workers on a real three-broker Kafka, under real faults. docs/operations.md describes the run."""
