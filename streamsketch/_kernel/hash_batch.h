@@ -42,17 +42,26 @@ static inline size_t screen_words_portable(HashKind kind, uint64_t seed, const u
 typedef uint64_t FourWords __attribute__((vector_size(32)));
 typedef uint64_t EightWords __attribute__((vector_size(64)));
 
-TARGET_AVX2 static size_t screen_words_avx2(HashKind kind, uint64_t seed, const uint64_t *words, size_t count,
-                                            uint64_t theta, uint64_t *out) {
+/* AVX2 needs three multiplications for one of 64 bits, so the scalar multiplier takes half the items alongside. */
+TARGET_AVX2 static ALWAYS_INLINE size_t screen_eights_avx2(HashKind kind, uint64_t seed, const uint64_t *words,
+                                                           size_t count, uint64_t theta, uint64_t *out) {
     size_t kept = 0, at = 0;
-    for (; at + 4 <= count; at += 4) {
+    for (; at + 8 <= count; at += 8) {
         FourWords lanes = (FourWords)_mm256_loadu_si256((const __m256i *)(words + at));
         HASH_LANES(kind, seed, lanes);
         /* Both sides are under 2^63, so the sign of the difference is the comparison. */
         for (unsigned below = _mm256_movemask_pd((__m256d)(lanes - theta)); below; below &= below - 1)
             out[kept++] = lanes[__builtin_ctz(below)];
+        kept += screen_words_portable(kind, seed, words + at + 4, 4, theta, out + kept);
     }
     return kept + screen_words_portable(kind, seed, words + at, count - at, theta, out + kept);
+}
+
+/* A constant `kind` takes its test out of the loop. */
+TARGET_AVX2 static size_t screen_words_avx2(HashKind kind, uint64_t seed, const uint64_t *words, size_t count,
+                                            uint64_t theta, uint64_t *out) {
+    return kind == HASH_MURMUR3 ? screen_eights_avx2(HASH_MURMUR3, seed, words, count, theta, out)
+                                : screen_eights_avx2(HASH_XXH3, seed, words, count, theta, out);
 }
 
 TARGET_AVX512 static size_t screen_words_avx512(HashKind kind, uint64_t seed, const uint64_t *words, size_t count,
