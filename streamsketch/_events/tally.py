@@ -42,6 +42,9 @@ class Tally:
     def read(self) -> int:
         return self.counted + self.skipped + self.rejected
 
+    def missing(self, paths: list[str]) -> list[str]:
+        return [path for path in paths if path not in self.fields_found]
+
     def note(self, reason: Reason, examples: list[Example], count: int = 1) -> None:
         self.reasons[reason] += count
         self.examples[reason] = sorted(self.examples.get(reason, []) + examples)[:EXAMPLES]

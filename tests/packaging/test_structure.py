@@ -20,7 +20,7 @@ LAYERS = {
         "_accuracy _drafting _operators __init__",
     ],
     "streamsketch_agents": [
-        "__init__ _answers _clock _config_file _kafka _printable _registry",
+        "__init__ _answers _clock _config_file _heap _kafka _printable _registry",
         "_store _wording",
         "_embedded _http",
         "_demo _files _worker client operators topics",

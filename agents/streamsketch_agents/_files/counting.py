@@ -15,6 +15,7 @@ from streamsketch._formats.file_format import FileFormat
 from streamsketch._operators.ingest import Drained, Ingest
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._clock import now_ms
+from streamsketch_agents._heap import keep_freed_memory
 
 _OPERATOR_BYTES = 48 << 20
 # One thread reads and hashes for all, and cannot feed more than this many.
@@ -34,14 +35,6 @@ def feed(operator: Ingest, file_format: FileFormat, block: Block) -> None:
         operator.add_json_lines(data, block.first_line, now_ms())
 
 
-def _keep_freed_blocks() -> None:
-    """Without this, glibc gives the memory of every few blocks back to the system, and faults it in again.
-
-    It keeps up to twice the largest allocation that has been freed: see M_MMAP_THRESHOLD in mallopt(3).
-    """
-    bytes(8 * BLOCK_BYTES)
-
-
 class Counting:
     """Each thread has an operator of its own, and `on_drained` gets what they make, always on the caller's thread.
 
@@ -49,7 +42,7 @@ class Counting:
     """
 
     def __init__(self, pipeline: Pipeline, threads: int, on_drained: Callable[[Drained], None]) -> None:
-        _keep_freed_blocks()
+        keep_freed_memory(8 * BLOCK_BYTES)
         self._pipeline = pipeline
         self._threads = threads
         self._on_drained = on_drained

@@ -23,7 +23,7 @@ from streamsketch_agents._files.novelty import Novelty, Portion
 from streamsketch_agents._files.reading import Reading, naming
 from streamsketch_agents._files.report import RunReport, check_dates, nothing_counted, write_rejects
 from streamsketch_agents._files.sources import Source
-from streamsketch_agents._store.ledger import Entry, Ledger
+from streamsketch_agents._store.ledger import Entry, FileLedger
 from streamsketch_agents._wording import counted, describe_missing
 
 # How long a pipe's first commit waits for every configured field to show, since a misspelt one cannot be undone.
@@ -51,7 +51,7 @@ class Run:
         self.again = again
         self.rejects = rejects
         self.needs = Needs.of(pipeline)
-        self.ledger = Ledger(store.connection)
+        self.ledger = FileLedger(store.connection)
         self.report = RunReport()
         self.fields_seen: dict[str, None] = {}
         self.has_committed = False

@@ -15,7 +15,7 @@ import xxhash
 from streamsketch._errors import StreamsketchError
 from streamsketch._formats.blocks import Block
 from streamsketch_agents._files.reading import Reading
-from streamsketch_agents._store.ledger import OPENING_BYTES, Entry, Ledger
+from streamsketch_agents._store.ledger import OPENING_BYTES, Entry, FileLedger
 
 _SPOOL_HEADER = struct.Struct("QQ?")
 
@@ -50,7 +50,7 @@ class _Hashes:
 
 
 class Novelty:
-    def __init__(self, ledger: Ledger, metrics: frozenset[str], again: bool, say: Callable[[str], None]) -> None:
+    def __init__(self, ledger: FileLedger, metrics: frozenset[str], again: bool, say: Callable[[str], None]) -> None:
         self._ledger = ledger
         self._metrics = metrics
         self._again = again

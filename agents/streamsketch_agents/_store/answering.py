@@ -10,6 +10,7 @@ from streamsketch._query.catalog import answer_catalog, answer_values
 from streamsketch._query.cohorts import answer_retention
 from streamsketch._query.exporting import export_sketch
 from streamsketch._query.parameters import Pairs
+from streamsketch_agents._heap import keep_freed_memory
 from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.reading import reading
 
@@ -22,9 +23,8 @@ _DOCUMENTS = {
 }
 ROUTES = (*_DOCUMENTS, "export")
 
-# glibc gives freed memory back to the system once there is twice as much as the largest block freed so far, and
-# faulting it in again can be a third of a query. So free one block of about a query's size, whose pages are untouched.
-bytes(4 << 20)
+# About what a query allocates. Faulting that in again can be a third of its time.
+keep_freed_memory(4 << 20)
 
 
 def answer(

@@ -37,7 +37,7 @@ class Entry(NamedTuple):
     metrics: frozenset[str]
 
 
-class Ledger:
+class FileLedger:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
         for statement in _SCHEMA:

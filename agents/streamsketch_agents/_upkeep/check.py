@@ -72,7 +72,7 @@ async def _check_events(context: Context, topic: str) -> list[Finding]:
         return [Finding("note", f"{topic} holds no events to try")]
     outcome = f"{tally.counted:,} counted, {tally.skipped:,} skipped, {tally.rejected:,} rejected"
     findings = [Finding("ok" if tally.counted else "fault", f"{topic}: of {tally.read:,} recent events, {outcome}")]
-    if missing := [field for field in ingest.fields if field not in tally.fields_found]:
+    if missing := tally.missing(ingest.fields):
         findings.append(Finding("fault", f"{topic}: {describe_missing(missing, sorted(tally.fields_sample))}"))
     return findings + _reasons(topic, tally)
 

@@ -131,6 +131,6 @@ class IngestStage:
 
     def _warn_of_missing_fields(self) -> None:
         tally = self._tally
-        if missing := [field for field in self._ingest.fields if field not in tally.fields_found]:
+        if missing := tally.missing(self._ingest.fields):
             so_far = describe_missing(missing, sorted(tally.fields_sample))
             log.warning("%s[%d]: so far %s", self._topic, self._partition, so_far)
