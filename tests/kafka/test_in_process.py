@@ -72,5 +72,8 @@ async def test_a_restore_that_never_ends_holds_up_no_rebalance(deployment, monke
 async def test_a_bug_in_an_agent_ends_the_worker_instead_of_being_skipped(deployment, monkeypatch):
     monkeypatch.setattr(WindowStage, "absorb", lambda stage, fetched: 1 / 0)
     async with running(deployment, "window") as worker:
-        with pytest.RaisesGroup(ZeroDivisionError, flatten_subgroups=True):
+        with pytest.raises(ExceptionGroup) as raised:
             await asyncio.wait_for(worker.task, 60)
+    # Each partition has its own task, so more than one may meet the bug before the rest are cancelled.
+    _, other_errors = raised.value.split(ZeroDivisionError)
+    assert other_errors is None
