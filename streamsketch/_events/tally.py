@@ -1,6 +1,7 @@
 """What became of the events that were read."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
@@ -42,7 +43,7 @@ class Tally:
     def read(self) -> int:
         return self.counted + self.skipped + self.rejected
 
-    def missing(self, paths: list[str]) -> list[str]:
+    def missing(self, paths: Iterable[str]) -> list[str]:
         return [path for path in paths if path not in self.fields_found]
 
     def note(self, reason: Reason, examples: list[Example], count: int = 1) -> None:

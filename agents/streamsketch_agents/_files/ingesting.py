@@ -192,7 +192,7 @@ class _File:
         seen = list(dict.fromkeys([*reading.fields_seen(), *sorted(tally.fields_sample)]))
         if tally.read:
             self._run.fields_seen |= dict.fromkeys(seen)
-        missing = reading.lacking(tally.fields_found) if seen else []
+        missing = reading.lacking(tally) if seen else []
         if not known_as and not tally.counted_by_metric.total():
             if missing and (tally.rejected or set(missing) & set(self._run.missing_fields())):
                 raise UsageError(f"{self._source.name}: {describe_missing(missing, seen)}")

@@ -106,7 +106,7 @@ class Production:
         tally = operator.drain().tally
         check_dates(reading, tally)
         seen = reading.fields_seen()
-        if seen and (missing := reading.lacking(tally.fields_found)):
+        if seen and (missing := reading.lacking(tally)):
             complaint = f"{reading.source.name}: {describe_missing(missing, seen)}"
             if reading.format.table:
                 raise UsageError(complaint)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from itertools import islice
 
 from streamsketch._errors import FormatError
+from streamsketch._events.tally import Tally
 from streamsketch._formats.blocks import Block, peek
 from streamsketch._formats.compression import decompressed
 from streamsketch._formats.detection import detect
@@ -66,9 +67,9 @@ class Reading:
         events = islice(self.format.events(self._first_data), _EVENTS_SAMPLED)
         return list(dict.fromkeys(path for event in events for path, _ in leaves(event)))
 
-    def lacking(self, fields_found: set[str]) -> list[str]:
+    def lacking(self, tally: Tally) -> list[str]:
         """The configured fields that neither an event nor the header has."""
-        return [field for field in self._needs.fields if field not in {*fields_found, *self._declared_fields}]
+        return [field for field in tally.missing(self._needs.fields) if field not in self._declared_fields]
 
     def _checked(self, blocks: Iterator[Block]) -> Iterator[Block]:
         for block in blocks:
