@@ -8,6 +8,12 @@ INSTALL_PROJECT := $(INSTALL) setuptools Cython && $(INSTALL) --no-build-isolati
 COMPILE_KERNEL := $(BIN)/python setup.py --quiet build_ext --inplace
 KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
 
+# The test of the wheel builds the kernel again. These caches spare it minutes.
+export CYTHON_CACHE_DIR ?= $(CURDIR)/build/cython-cache
+ifeq ($(origin CC),default)
+export CC := $(if $(shell command -v ccache),ccache )$(CC)
+endif
+
 .PHONY: demo test lint bench chaos install dev lock
 
 demo: install
@@ -47,6 +53,7 @@ $(BIN)/python:
 	@$(if $(filter pyproject.toml requirements.lock,$?),$(INSTALL_PROJECT),$(COMPILE_KERNEL))
 	@touch $@
 
+# Few of these modules are ever imported, and compiling them all takes longer than the rest of the step.
 .venv/dev.stamp: requirements.lock | .venv/kernel.stamp
-	$(INSTALL) --requirement requirements.lock
+	$(INSTALL) --no-compile --requirement requirements.lock
 	@touch $@

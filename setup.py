@@ -1,5 +1,6 @@
 """Compiles the kernel. Everything else about the distribution is in pyproject.toml."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -23,6 +24,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/cython",
+        cache=os.environ.get("CYTHON_CACHE_DIR"),
         compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
     ),
     options={"build_ext": {"parallel": True}},

@@ -11,8 +11,15 @@ from devtools.processes import Child, free_port
 KAFKA_VERSION = "4.4.0"
 KAFKA_JARS = (f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}", "org.slf4j:slf4j-simple:1.7.36")
 CLUSTER_ID = "local-test-cluster-0001"
-# The quick compiler and one collector thread: least CPU for a broker that lives a minute.
-LIGHT_JVM = ("-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData")
+# The quick compiler, one collector thread and no bytecode verifier: least CPU for a broker that lives a minute.
+LIGHT_JVM = (
+    "-Xmx512m",
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-XX:-UsePerfData",
+    "-XX:+UnlockDiagnosticVMOptions",
+    "-XX:-BytecodeVerificationRemote",
+)
 
 Properties = Mapping[str, object]
 

@@ -1,6 +1,13 @@
+import gc
+
 import pytest
 
 from tests.support.broker import running_broker
+
+
+def pytest_collection_finish():
+    """Every test module and its imports stay for good, so the garbage collector need not go through them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -18,8 +18,10 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks 
 
 
 @pytest.mark.timeout(900)
-def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_path):
+def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_path, monkeypatch):
     require_java()
+    # No JVM here lives long enough to repay its optimizing compiler.
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
     suites = ["standard", "avro", "kernels", "file", "latency", "idle", "help"]
     one_row = documented(".venv/bin/python -m benchmarks standard -s ours -s streams --runs 1").text.split()[3:]
     systems = [f"--system={name}" for name in ("consumer", "java", "pypi")]
