@@ -4,7 +4,9 @@ import re
 
 import orjson
 
-_QUOTED = r'"([^"\\]*+(?:\\.[^"\\]*+)*+)"'
+from streamsketch._patterns import possessive
+
+_QUOTED = r'"([^"\\]*+' + possessive(r'\\.[^"\\]*+') + ')"'
 # Before the address may come a virtual host, and after the last field whatever the server was told to add.
 _LINE = re.compile(
     r"(?:\S+:\d+ )?(\S++) \S++ ([^\[]{1,256}) \[(\d\d)/([A-Za-z]{3})/(\d{4}):(\d\d:\d\d:\d\d) ([+-]\d\d)(\d\d)\] "

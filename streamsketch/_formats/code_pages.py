@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from streamsketch._patterns import possessive
+
 # UTF-32 LE comes first because its mark begins with that of UTF-16 LE.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -31,7 +33,8 @@ _LATIN_CODE_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257")
 _WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüœß"
 _WESTERN = frozenset(_WESTERN_LETTERS + _WESTERN_LETTERS.upper() + "€£¥¢©®™°±²µ§·×½¼«»‘’“”„–—…•´¡¿ºª\xa0")
 # The second byte of a Chinese, Japanese or Korean character may be any ASCII from @ up.
-_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]{0,40}+(?:[\x80-\xff][@-~]?[A-Za-z]{0,40}+){1,200}+")
+_WORD_END = possessive(r"[\x80-\xff][@-~]?[A-Za-z]{0,40}+", "{1,200}")
+_WORD = re.compile(b"(?<![A-Za-z])[A-Za-z]{0,40}+" + _WORD_END.encode())
 _WORDS_JUDGED = 2000
 _BYTES_TO_BE_SURE = 100
 

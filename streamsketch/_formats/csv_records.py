@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from streamsketch._errors import FormatError
 from streamsketch._formats.blocks import Block
 from streamsketch._kernel.lines import count_lines
+from streamsketch._patterns import possessive
 
 # files.max_line is the limit that counts.
 csv.field_size_limit(2**31 - 1)
@@ -66,5 +67,6 @@ def _quotes_pair_up(data: bytes, delimiter: str) -> bool:
 @functools.cache
 def _records(delimiter: str) -> re.Pattern[bytes]:
     mark = re.escape(delimiter)
-    cell = rf' *+(?:"[^"]*+(?:""[^"]*+)*+"|(?!"))[^{mark}\n]*+'
-    return re.compile(rf'(?:[^"\n]*+\n|{cell}(?:{mark}{cell})*+\n)*+'.encode())
+    quoted = '"[^"]*+' + possessive('""[^"]*+') + '"'
+    cell = rf' *+(?:{quoted}|(?!"))[^{mark}\n]*+'
+    return re.compile(possessive(rf'[^"\n]*+\n|{cell}{possessive(mark + cell)}\n').encode())

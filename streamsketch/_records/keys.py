@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 
 import orjson
 
+from streamsketch._patterns import possessive
+
 # A string as `key_text` writes it, with no escape that could have been left out or made shorter.
-_STRING = r'"[^"\\\x00-\x1f]*+(?:\\(?:["\\bfnrt]|u000[0-7bef]|u001[0-9a-f])[^"\\\x00-\x1f]*+)*+"'
+_STRING = r'"[^"\\\x00-\x1f]*+' + possessive(r'\\(?:["\\bfnrt]|u000[0-7bef]|u001[0-9a-f])[^"\\\x00-\x1f]*+') + '"'
 
 
 def key_text(fields: Mapping[str, str]) -> str:

@@ -12,7 +12,7 @@ FOLDERS = {"streamsketch": ROOT / "streamsketch", "streamsketch_agents": ROOT / 
 # From the bottom up. A part may import only those on the lines above its own, and the agents all of the core.
 LAYERS = {
     "streamsketch": [
-        "_deferred _errors _time",
+        "_deferred _errors _patterns _time",
         "_config _kernel",
         "_formats _records",
         "_events",
