@@ -5,6 +5,8 @@ TEST_PROCESSES ?= 3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 INSTALL_PROJECT := $(INSTALL) setuptools Cython && $(INSTALL) --no-build-isolation --editable .
+# Few of these modules are ever imported, so each is compiled when it is.
+INSTALL_LOCKED := $(INSTALL) --no-compile --requirement requirements.lock
 COMPILE_KERNEL := $(BIN)/python setup.py --quiet build_ext --inplace
 KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
 
@@ -14,7 +16,7 @@ ifeq ($(origin CC),default)
 export CC := $(if $(shell command -v ccache),ccache )$(CC)
 endif
 
-.PHONY: demo test lint bench chaos install dev lock
+.PHONY: demo test lint bench chaos install dev prefetch lock
 
 demo: install
 	$(BIN)/streamsketch demo $(DEMO_ARGS)
@@ -38,6 +40,11 @@ install: .venv/kernel.stamp
 
 dev: install .venv/dev.stamp
 
+# Fills ccache while pip, which uses one core, works. `dev` does both steps again quickly, and reports any failure.
+prefetch: | $(BIN)/python
+	$(INSTALL) setuptools Cython
+	$(COMPILE_KERNEL) & $(INSTALL_LOCKED); wait
+
 # Needs uv. Keeps the versions already pinned; delete the file first to upgrade them.
 lock:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
@@ -53,7 +60,6 @@ $(BIN)/python:
 	@$(if $(filter pyproject.toml requirements.lock,$?),$(INSTALL_PROJECT),$(COMPILE_KERNEL))
 	@touch $@
 
-# Few of these modules are ever imported, and compiling them all takes longer than the rest of the step.
 .venv/dev.stamp: requirements.lock | .venv/kernel.stamp
-	$(INSTALL) --no-compile --requirement requirements.lock
+	$(INSTALL_LOCKED)
 	@touch $@
