@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 import textwrap
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
@@ -47,13 +48,15 @@ async def run_demo(access: Access, port: int | None, query_timeout_s: float, dur
             await _go_live(counting, stop, duration_s)
 
 
-async def write_events(duration_s: float) -> None:
-    # A reader that has stalled blocks the loop, so a signal must end the write itself, and no buffer may be left.
+def write_events(duration_s: float) -> None:
+    # A reader may stall, so a signal must end the write itself, and leave no buffer or half-made task behind.
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, lambda *_: sys.exit(0))
     through_ms = now_ms()
     shop = Shop(through_ms)
-    async for _ in _ticks(asyncio.Event(), duration_s):
+    ends_s = time.monotonic() + duration_s
+    while (left_s := ends_s - time.monotonic()) > 0:
+        time.sleep(min(_TICK_S, left_s))
         if (to_ms := now_ms()) > through_ms:
             lines, through_ms = json_lines(shop.events(through_ms, to_ms)), to_ms
             while lines:

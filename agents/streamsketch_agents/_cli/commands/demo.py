@@ -35,6 +35,6 @@ def command(
     if math.isnan(duration_s):
         raise click.BadParameter("nan is not a number of seconds.", param_hint="'--duration'")
     if events:
-        asyncio.run(write_events(duration_s))
+        write_events(duration_s)
     else:
         asyncio.run(run_demo(check_access(host, no_auth), port, query_timeout_s, duration_s))
