@@ -4,6 +4,7 @@
 #ifndef STREAMSKETCH_THETA_SETS_H
 #define STREAMSKETCH_THETA_SETS_H
 
+#include "bits.h"
 #include "cpu.h"
 #include "hash_set.h"
 
@@ -51,8 +52,8 @@ static inline bool sample_is_valid(Sample sample) {
 
 /* Each filter writes to `out` the hashes of `a` that are in `b` (or, with `shared` false, that are not), and returns
  * how many. `out` has room for all of `a`. */
-static inline size_t filter_portable(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
-                                     const uint64_t *b_end, bool shared, uint64_t *out) {
+static inline size_t filter_in_one_lane(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
+                                        const uint64_t *b_end, bool shared, uint64_t *out) {
     size_t kept = 0;
     while (a < a_end && b < b_end) {
         uint64_t left = *a, right = *b;
@@ -65,45 +66,48 @@ static inline size_t filter_portable(const uint64_t *a, const uint64_t *a_end, c
     return kept;
 }
 
-#if CPU_X86
-/* Moves the lanes that have a bit in `keep` to the front. Each byte of an order names the 32 bits that go in its place. */
-TARGET_AVX2 static inline __m256i compress_avx2(unsigned keep, __m256i lanes) {
-    static const uint64_t orders[16] = {
-        0,      0x0100,     0x0302,     0x03020100,     0x0504,     0x05040100,     0x05040302,     0x050403020100,
-        0x0706, 0x07060100, 0x07060302, 0x070603020100, 0x07060504, 0x070605040100, 0x070605040302, 0x0706050403020100,
-    };
-    return _mm256_permutevar8x32_epi32(lanes, _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)&orders[keep])));
-}
+enum { FILTER_LANES = 3 };
 
-/* Compares a block of `a` with each hash in a block of `b`, and leaves whichever block ends lower. The portable filter
- * finishes, from the first block of `b` that the current block of `a` met. */
-TARGET_AVX2 static size_t filter_avx2(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
-                                      const uint64_t *b_end, bool shared, uint64_t *out) {
-    size_t kept = 0;
-    const uint64_t *first_met = b;
-    unsigned found = 0;
-    /* Blocks of two vectors, since each step must wait for the last one's comparison. */
-    while (a_end - a >= 8 && b_end - b >= 8) {
-        __m256i low = _mm256_loadu_si256((const __m256i *)a), high = _mm256_loadu_si256((const __m256i *)(a + 4));
-        __m256i low_equal = _mm256_setzero_si256(), high_equal = low_equal;
-        for (int lane = 0; lane < 8; lane++) {
-            __m256i other = _mm256_set1_epi64x(b[lane]);
-            low_equal |= _mm256_cmpeq_epi64(low, other), high_equal |= _mm256_cmpeq_epi64(high, other);
-        }
-        found |= _mm256_movemask_pd((__m256d)low_equal) | _mm256_movemask_pd((__m256d)high_equal) << 4;
-        bool a_done = a[7] <= b[7], b_done = b[7] <= a[7];
-        uint8_t keep = (shared ? found : ~found) & -(unsigned)a_done;
-        _mm256_storeu_si256((__m256i *)(out + kept), compress_avx2(keep & 15, low));
-        _mm256_storeu_si256((__m256i *)(out + kept + __builtin_popcount(keep & 15)), compress_avx2(keep >> 4, high));
-        kept += __builtin_popcount(keep);
-        found &= a_done - 1;
-        a += 8 * a_done;
-        b += 8 * b_done;
-        first_met += (b - first_met) & -(ptrdiff_t)a_done;
+/* Each step waits for the last one's comparison, so the range is cut into lanes that take turns. That beats AVX2. */
+static ALWAYS_INLINE size_t filter_in_lanes(Sample a, Sample b, bool shared, uint64_t *out) {
+    size_t a_edges[FILTER_LANES + 1] = {[FILTER_LANES] = a.count}, b_edges[FILTER_LANES + 1] = {[FILTER_LANES] = b.count};
+    size_t a_at[FILTER_LANES] = {0}, b_at[FILTER_LANES] = {0}, out_at[FILTER_LANES] = {0};
+    for (int lane = 1; lane < FILTER_LANES && a.count; lane++) {
+        out_at[lane] = a_at[lane] = a_edges[lane] = a.count * lane / FILTER_LANES;
+        b_at[lane] = b_edges[lane] = count_below(b.hashes, b.count, a.hashes[a_at[lane]]);
     }
-    return kept + filter_portable(a, a_end, first_met, b_end, shared, out + kept);
+    for (;;) {
+        size_t steps = SIZE_MAX;
+        for (int lane = 0; lane < FILTER_LANES; lane++) {
+            if (a_edges[lane + 1] - a_at[lane] < steps) steps = a_edges[lane + 1] - a_at[lane];
+            if (b_edges[lane + 1] - b_at[lane] < steps) steps = b_edges[lane + 1] - b_at[lane];
+        }
+        if (steps == 0) break;
+        while (steps--) {
+#pragma GCC unroll 3
+            for (int lane = 0; lane < FILTER_LANES; lane++) {
+                uint64_t left = a.hashes[a_at[lane]], right = b.hashes[b_at[lane]];
+                out[out_at[lane]] = left;
+                out_at[lane] += shared ? left == right : left < right;
+                a_at[lane] += left <= right;
+                b_at[lane] += right <= left;
+            }
+        }
+    }
+    size_t kept = 0;
+    for (int lane = 0; lane < FILTER_LANES; lane++) {
+        size_t found = out_at[lane] - a_edges[lane];
+        found += filter_in_one_lane(a.hashes + a_at[lane], a.hashes + a_edges[lane + 1], b.hashes + b_at[lane],
+                                    b.hashes + b_edges[lane + 1], shared, out + out_at[lane]);
+        memmove(out + kept, out + a_edges[lane], 8 * found);
+        kept += found;
+    }
+    return kept;
 }
 
+#if CPU_X86
+/* Compares a block of `a` with each hash in a block of `b`, and leaves whichever block ends lower. The one-lane filter
+ * finishes, from the first block of `b` that the current block of `a` met. */
 TARGET_AVX512 static size_t filter_avx512(const uint64_t *a, const uint64_t *a_end, const uint64_t *b,
                                           const uint64_t *b_end, bool shared, uint64_t *out) {
     size_t kept = 0;
@@ -124,7 +128,7 @@ TARGET_AVX512 static size_t filter_avx512(const uint64_t *a, const uint64_t *a_e
         b += 8 * b_done;
         first_met += (b - first_met) & -(ptrdiff_t)a_done;
     }
-    return kept + filter_portable(a, a_end, first_met, b_end, shared, out + kept);
+    return kept + filter_in_one_lane(a, a_end, first_met, b_end, shared, out + kept);
 }
 #endif
 
@@ -132,12 +136,12 @@ TARGET_AVX512 static size_t filter_avx512(const uint64_t *a, const uint64_t *a_e
 static inline Sample sample_filter(CpuLevel level, Sample a, Sample b, bool shared, uint64_t *out) {
     sample_lower_theta(&a, b.theta);
     sample_lower_theta(&b, a.theta);
-    __typeof__(filter_portable) *filter = filter_portable;
 #if CPU_X86
-    if (level == CPU_AVX2) filter = filter_avx2;
-    if (level == CPU_AVX512) filter = filter_avx512;
+    if (level == CPU_AVX512)
+        return (Sample){out, filter_avx512(a.hashes, a.hashes + a.count, b.hashes, b.hashes + b.count, shared, out), a.theta};
 #endif
-    return (Sample){out, filter(a.hashes, a.hashes + a.count, b.hashes, b.hashes + b.count, shared, out), a.theta};
+    /* A constant `shared` leaves no test in the loop. */
+    return (Sample){out, shared ? filter_in_lanes(a, b, true, out) : filter_in_lanes(a, b, false, out), a.theta};
 }
 
 /* The union of two, trimmed to k, in `out`, which has room for both. */

@@ -1,8 +1,8 @@
 /* One narrow range of hashes, in which a union drops duplicates and sorts in one step.
  *
- * Hashes are evenly spread, so a hash's place is its distance from the start, scaled down. A place is one slot, or a
- * sorted bucket that fills a vector. The few hashes that find their place full go to an ordinary set, so made-up hashes
- * that crowd together cost no more than they would there.
+ * Hashes are evenly spread, so a hash's place is its distance from the start, scaled down. A place is one slot, or with
+ * AVX-512 a sorted bucket that fills a vector. Hashes that find no room at their place go to an ordinary set, so made-up
+ * hashes that crowd together cost little more than they would there.
  *
  * `take` moves the inputs' hashes below `high` into the slice, and checks their order as it reads them. `drain` empties
  * the places into `out`, in order, together with `displaced`, which is sorted and ends in UINT64_MAX. It returns the end
@@ -11,15 +11,19 @@
 #ifndef STREAMSKETCH_THETA_SLICE_H
 #define STREAMSKETCH_THETA_SLICE_H
 
+#include "bits.h"
 #include "cpu.h"
 #include "hash_set.h"
 #include "theta_sets.h"
 
-enum { BUCKET_SLOTS = 8, AVX2_BUCKET_SLOTS = 4, WAITING_LIMIT = 512, STRIDE = 4, INPUTS_AHEAD = 8 };
-static const uint64_t WIDEST_SLICE = 1ULL << 62;
+enum { BUCKET_SLOTS = 8, LONGEST_RUN = 32, WAITING_LIMIT = 512, STRIDE = 4, INPUTS_AHEAD = 8 };
+/* After the last place: room for a run, to the end of its group of 64 slots. */
+enum { SLOTS_PAST_PLACES = 128 };
+static const uint64_t WIDEST_SLICE = 1ULL << 62, EMPTY_SLOT = UINT64_MAX;
 
 typedef struct {
-    uint64_t *slots, *used; /* `used` has a bit for each single slot, so that reading them out skips the empty ones. */
+    uint64_t *slots;
+    int8_t *used; /* -1 for each single slot that holds a hash, so that reading them out skips the empty ones. */
     size_t places;
     uint64_t low, high, shift, scale;
     HashSet displaced;
@@ -42,131 +46,136 @@ static __attribute__((noinline)) int slice_displace(Slice *slice, uint64_t hash)
     return 0;
 }
 
-static inline SetsStatus take_one_portable(Slice *slice, Sample *input) {
-    const uint64_t *next = input->hashes, *end = next + input->count;
-    const uint64_t low = slice->low, high = slice->high, shift = slice->shift, scale = slice->scale;
-    uint64_t *restrict slots = slice->slots, *restrict used = slice->used;
-    for (uint64_t previous = low - 1, hash; next < end && (hash = *next) < high; previous = hash, next++) {
-        if (hash <= previous) return SETS_OUT_OF_ORDER;
-        size_t slot = place_of(hash - low, shift, scale);
-        uint64_t held = slots[slot], other = held ^ hash;
-        /* One test, since whether a slot is empty or holds this very hash cannot be predicted. */
-        if (__builtin_expect((held < other ? held : other) != 0, 0)) {
-            if (slice_displace(slice, hash) < 0) return SETS_NO_MEMORY;
-            continue;
-        }
-        slots[slot] = hash;
-        used[slot / 64] |= 1ULL << slot % 64;
+/* Single slots are spaced by a power of two, which spares a multiplication. */
+static inline int slot_shift(const Slice *slice) {
+    return 64 - __builtin_clzll((slice->high - slice->low) / slice->places | 1);
+}
+
+static inline size_t slots_in_reach(const Slice *slice) {
+    return (slice->high >> slot_shift(slice)) - (slice->low >> slot_shift(slice)) + LONGEST_RUN + 1;
+}
+
+/* One test, since whether a slot is empty (negative) or holds this very hash (zero) cannot be predicted. */
+static inline bool holds_another(const uint64_t *slot, uint64_t hash) { return (int64_t)(*slot ^ hash) > 0; }
+
+/* Of two hashes that want one slot, the greater moves on to the next, so the slots stay in order. */
+static __attribute__((noinline)) int push_along(Slice *slice, uint64_t *slot, int8_t *used, uint64_t hash) {
+    for (const uint64_t *last = slot + LONGEST_RUN; holds_another(slot, hash); slot++, used++) {
+        if (slot == last) return slice_displace(slice, hash);
+        uint64_t held = *slot;
+        *slot = held < hash ? held : hash;
+        hash = held < hash ? hash : held;
     }
-    input->count = end - next;
-    input->hashes = next;
+    *slot = hash, *used = -1;
+    return 0;
+}
+
+/* The addresses that the slot of hash 0 and its mark would have. They spare a subtraction for each hash. */
+typedef struct {
+    uintptr_t slots, used;
+} Origin;
+
+static ALWAYS_INLINE int put_in_slot(Slice *slice, Origin origin, int shift, uint64_t hash) {
+    uint64_t *slot = (uint64_t *)(origin.slots + 8 * (hash >> shift));
+    int8_t *used = (int8_t *)(origin.used + (hash >> shift));
+    if (__builtin_expect(holds_another(slot, hash), 0)) return push_along(slice, slot, used, hash);
+    *slot = hash, *used = -1;
+    return 0;
+}
+
+/* A hash may be both displaced and in a slot, so once any is displaced, all are. */
+static inline SetsStatus displace_slots(Slice *slice) {
+    for (size_t slot = 0, end = slots_in_reach(slice); slot < end; slot++) {
+        if (slice->used[slot] && slice_displace(slice, slice->slots[slot]) < 0) return SETS_NO_MEMORY;
+        slice->slots[slot] = EMPTY_SLOT, slice->used[slot] = 0;
+    }
     return SETS_DONE;
 }
 
-static SetsStatus take_portable(Slice *slice, Sample *inputs, size_t input_count) {
-    SetsStatus status = SETS_DONE;
-    for (size_t at = 0; at < input_count && status == SETS_DONE; at++) {
-        if (at + INPUTS_AHEAD < input_count) __builtin_prefetch(inputs[at + INPUTS_AHEAD].hashes);
-        status = take_one_portable(slice, inputs + at);
+static ALWAYS_INLINE SetsStatus take_into_slots(Slice *slice, Sample *inputs, size_t input_count) {
+    const uint64_t low = slice->low, high = slice->high, shift = slot_shift(slice);
+    const Origin origin = {(uintptr_t)slice->slots - 8 * (low >> shift), (uintptr_t)slice->used - (low >> shift)};
+    for (size_t at = 0; at < input_count; at++) {
+        const uint64_t *next = inputs[at].hashes, *end = next + inputs[at].count;
+        const uint64_t *coming = inputs[at + 1 < input_count ? at + 1 : 0].hashes;
+        uint64_t previous = low - 1;
+        for (; end - next >= 4 && next[3] < high; next += 4, coming += 4) {
+            __builtin_prefetch(coming);
+            const uint64_t four[] = {next[0], next[1], next[2], next[3]};
+            if (four[0] <= previous || four[1] <= four[0] || four[2] <= four[1] || four[3] <= four[2]) return SETS_OUT_OF_ORDER;
+            previous = four[3];
+#pragma GCC unroll 4
+            for (int lane = 0; lane < 4; lane++)
+                if (put_in_slot(slice, origin, shift, four[lane]) < 0) return SETS_NO_MEMORY;
+        }
+        for (; next < end && *next < high; previous = *next++) {
+            if (*next <= previous) return SETS_OUT_OF_ORDER;
+            if (put_in_slot(slice, origin, shift, *next) < 0) return SETS_NO_MEMORY;
+        }
+        inputs[at].hashes = next, inputs[at].count = end - next;
     }
-    return status;
+    return slice->displaced.count ? displace_slots(slice) : SETS_DONE;
 }
 
-static uint64_t *drain_portable(Slice *slice, const uint64_t *displaced, uint64_t *out) {
-    uint64_t *restrict slots = slice->slots;
-    for (size_t word = 0, words = (slice->places + 63) / 64; word < words; word++) {
-        for (uint64_t bits = slice->used[word]; bits; bits &= bits - 1) {
-            size_t slot = 64 * word + __builtin_ctzll(bits);
-            uint64_t hash = slots[slot];
-            while (*displaced < hash) *out++ = *displaced++;
-            *out++ = hash;
-            slots[slot] = 0;
-        }
-        slice->used[word] = 0;
+/* Empties the slots of the four lowest bits, and the last slot once they run out. Returns the other bits. */
+static ALWAYS_INLINE uint64_t move_four(uint64_t *slots, uint64_t bits, uint64_t *out) {
+    for (int lane = 0; lane < 4; lane++, bits &= bits - 1) {
+        uint64_t *slot = slots + __builtin_ctzll(bits | 1ULL << 63);
+        out[lane] = *slot, *slot = EMPTY_SLOT;
+    }
+    return bits;
+}
+
+/* `bits_of` gives a bit for each of 64 slots. Most groups have up to eight in use, so eight are moved without a test. */
+static ALWAYS_INLINE uint64_t *drain_slots(Slice *slice, const uint64_t *displaced, uint64_t *out,
+                                           uint64_t bits_of(const int8_t *used)) {
+    uint64_t *slots = slice->slots;
+    for (int8_t *used = slice->used, *end = used + slots_in_reach(slice); used < end; used += 64, slots += 64) {
+        uint64_t bits = bits_of(used), *written = out;
+        memset(used, 0, 64);
+        out += __builtin_popcountll(bits);
+        bits = move_four(slots, move_four(slots, bits, written), written + 4);
+        for (written += 8; bits; written += 4) bits = move_four(slots, bits, written);
     }
     while (*displaced != UINT64_MAX) *out++ = *displaced++;
     return out;
 }
 
+/* Each byte keeps a bit of its own, and the multiplication adds them up in the top byte. */
+static inline uint64_t used_bits_portable(const int8_t *used) {
+    uint64_t bits = 0;
+    for (int at = 0; at < 64; at += 8)
+        bits |= (load_u64((const uint8_t *)used + at) & 0x8040201008040201) * 0x0101010101010101 >> 56 << at;
+    return bits;
+}
+
+static SetsStatus take_portable(Slice *slice, Sample *inputs, size_t input_count) {
+    return take_into_slots(slice, inputs, input_count);
+}
+
+static uint64_t *drain_portable(Slice *slice, const uint64_t *displaced, uint64_t *out) {
+    return drain_slots(slice, displaced, out, used_bits_portable);
+}
+
 #if CPU_X86
+TARGET_AVX2 static inline uint64_t used_bits_avx2(const int8_t *used) {
+    uint32_t low = _mm256_movemask_epi8(_mm256_loadu_si256((const __m256i *)used));
+    return (uint64_t)_mm256_movemask_epi8(_mm256_loadu_si256((const __m256i *)used + 1)) << 32 | low;
+}
+
+/* Buckets of four, as AVX2 would allow, are slower than single slots. */
+TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t input_count) {
+    return take_into_slots(slice, inputs, input_count);
+}
+
+TARGET_AVX2 static uint64_t *drain_avx2(Slice *slice, const uint64_t *displaced, uint64_t *out) {
+    return drain_slots(slice, displaced, out, used_bits_avx2);
+}
+
 /* Hashes on their way into buckets: each as an entry that falls as it rises, and its bucket's first slot. */
 typedef struct {
     uint64_t entries[WAITING_LIMIT + 8], first_slots[WAITING_LIMIT + 8];
 } Waiting;
-
-/* AVX2 has a min and max for doubles only. Counted down from here, the hashes of a slice no wider than WIDEST_SLICE
- * have the bits of normal, positive doubles, and those are ordered as integers are. */
-static inline uint64_t ceiling_avx2(const Slice *slice) { return slice->high + (1ULL << 52); }
-
-/* A bucket keeps its four least hashes. Each slot keeps its own, or takes the entry, or that of the slot before it. */
-TARGET_AVX2 static SetsStatus fill_buckets_avx2(Slice *slice, const Waiting *waiting, size_t count) {
-    static const int64_t all_unless_held[16] = {-1};
-    uint64_t *restrict slots = slice->slots;
-    for (size_t start = 0; start < STRIDE; start++) {
-        for (size_t at = start; at < count; at += STRIDE) {
-            uint64_t *bucket = slots + waiting->first_slots[at], last = bucket[AVX2_BUCKET_SLOTS - 1];
-            __m256d held = _mm256_load_pd((double *)bucket), entry = (__m256d)_mm256_set1_epi64x(waiting->entries[at]);
-            const int64_t *is_new = &all_unless_held[_mm256_movemask_pd(_mm256_cmp_pd(held, entry, _CMP_EQ_OQ))];
-            __m256d offered = _mm256_min_pd(_mm256_blend_pd(_mm256_permute4x64_pd(held, 0x90), entry, 1), entry);
-            offered = _mm256_and_pd(offered, (__m256d)_mm256_set1_epi64x(*is_new));
-            _mm256_store_pd((double *)bucket, _mm256_max_pd(held, offered));
-            if (__builtin_expect((last & *is_new) == 0, 1)) continue;
-            uint64_t left_out = last < waiting->entries[at] ? last : waiting->entries[at];
-            if (slice_displace(slice, ceiling_avx2(slice) - left_out) < 0) return SETS_NO_MEMORY;
-        }
-    }
-    return SETS_DONE;
-}
-
-TARGET_AVX2 static SetsStatus take_avx2(Slice *slice, Sample *inputs, size_t input_count) {
-    const uint64_t low = slice->low, high = slice->high, shift = slice->shift, scale = slice->scale;
-    const __m256i shifts = _mm256_set1_epi64x(shift), scales = _mm256_set1_epi64x(scale);
-    const __m256i ceiling = _mm256_set1_epi64x(ceiling_avx2(slice));
-    Waiting waiting;
-    size_t count = 0;
-    for (size_t at = 0; at < input_count; at++) {
-        if (at + INPUTS_AHEAD < input_count) __builtin_prefetch(inputs[at + INPUTS_AHEAD].hashes);
-        const uint64_t *next = inputs[at].hashes, *end = next + inputs[at].count;
-        __m256i previous = _mm256_set1_epi64x(low - 1);
-        for (bool more = true; more;) {
-            __builtin_prefetch(next + 96);
-            __m256i hashes = _mm256_set1_epi64x(high);
-            if (__builtin_expect(end - next >= 4, 1)) hashes = _mm256_loadu_si256((const __m256i *)next);
-            else for (int lane = 0; lane < end - next; lane++) hashes[lane] = next[lane];
-            __m256i rotated = _mm256_permute4x64_epi64(hashes, 0x93);
-            __m256i is_rising = _mm256_cmpgt_epi64(hashes, _mm256_blend_epi32(rotated, previous, 0x03));
-            unsigned inside = _mm256_movemask_pd((__m256d)_mm256_cmpgt_epi64(_mm256_set1_epi64x(high), hashes));
-            if (inside & ~_mm256_movemask_pd((__m256d)is_rising)) return SETS_OUT_OF_ORDER;
-            previous = rotated;
-            __m256i places = _mm256_srli_epi64(_mm256_mul_epu32(_mm256_srlv_epi64(hashes - (int64_t)low, shifts), scales), 32);
-            _mm256_storeu_si256((__m256i *)(waiting.entries + count), ceiling - hashes);
-            _mm256_storeu_si256((__m256i *)(waiting.first_slots + count), places * AVX2_BUCKET_SLOTS);
-            if (__builtin_expect(more = inside == 0xf, 1)) next += 4, count += 4;
-            else next += __builtin_popcount(inside), count += __builtin_popcount(inside);
-            if (count < WAITING_LIMIT) continue;
-            if (fill_buckets_avx2(slice, &waiting, count) != SETS_DONE) return SETS_NO_MEMORY;
-            count = 0;
-        }
-        inputs[at].hashes = next, inputs[at].count = end - next;
-    }
-    return fill_buckets_avx2(slice, &waiting, count);
-}
-
-TARGET_AVX2 static uint64_t *drain_avx2(Slice *slice, const uint64_t *displaced, uint64_t *out) {
-    __m256i *bucket = (__m256i *)slice->slots, ceiling = _mm256_set1_epi64x(ceiling_avx2(slice));
-    for (;; displaced++) {
-        bool is_last = *displaced == UINT64_MAX;
-        size_t passed = is_last ? slice->places : 1 + place_of(*displaced - slice->low, slice->shift, slice->scale);
-        for (__m256i *end = (__m256i *)slice->slots + passed; bucket < end; bucket++) {
-            __m256i held = *bucket;
-            *bucket = _mm256_setzero_si256();
-            _mm256_storeu_si256((__m256i *)out, ceiling - held);
-            out += __builtin_popcount(_mm256_movemask_pd((__m256d)(held > 0)));
-        }
-        if (is_last) return out;
-        *out++ = *displaced;
-    }
-}
 
 /* A bucket keeps its eight least hashes, as complements, so that they fall and its empty slots come last. */
 TARGET_AVX512 static SetsStatus fill_buckets_avx512(Slice *slice, const Waiting *waiting, size_t count) {
@@ -242,14 +251,15 @@ typedef struct {
     uint64_t *(*drain)(Slice *slice, const uint64_t *displaced, uint64_t *out);
     size_t slots_per_place;
     double places_per_hash;
+    uint8_t empty_byte;
 } SliceMethod;
 
 static inline SliceMethod slice_method(CpuLevel level) {
 #if CPU_X86
-    if (level == CPU_AVX512) return (SliceMethod){take_avx512, drain_avx512, BUCKET_SLOTS, 0.35};
-    if (level == CPU_AVX2) return (SliceMethod){take_avx2, drain_avx2, AVX2_BUCKET_SLOTS, 0.9};
+    if (level == CPU_AVX512) return (SliceMethod){take_avx512, drain_avx512, BUCKET_SLOTS, 0.35, 0};
+    if (level == CPU_AVX2) return (SliceMethod){take_avx2, drain_avx2, 1, 12, (uint8_t)EMPTY_SLOT};
 #endif
-    return (SliceMethod){take_portable, drain_portable, 1, 12};
+    return (SliceMethod){take_portable, drain_portable, 1, 12, (uint8_t)EMPTY_SLOT};
 }
 
 #endif

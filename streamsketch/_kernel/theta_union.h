@@ -62,11 +62,12 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
     size_t expected = total < k ? total : k + k / 16 + 16, slice_limit = SLICE_HASHES + 8 * input_count;
     if (expected < slice_limit) slice_limit = expected + 8;
     SliceMethod method = slice_method(level);
-    size_t places = method.places_per_hash * slice_limit, slot_count = places * method.slots_per_place;
-    char *memory = calloc(8 * (slot_count + places / 64 + 1) + CACHE_LINE_BYTES, 1);
+    size_t places = method.places_per_hash * slice_limit, slot_count = places * method.slots_per_place + SLOTS_PAST_PLACES;
+    char *memory = malloc(8 * slot_count + places + SLOTS_PAST_PLACES + CACHE_LINE_BYTES);
     if (!memory) return SETS_NO_MEMORY;
     Slice slice = {.slots = (uint64_t *)(memory + -(uintptr_t)memory % CACHE_LINE_BYTES), .places = places, .high = 1};
-    slice.used = slice.slots + slot_count;
+    memset(slice.slots, method.empty_byte, 8 * slot_count);
+    slice.used = memset(slice.slots + slot_count, 0, places + SLOTS_PAST_PLACES);
     Spare spare = {0};
     SetsStatus status = SETS_DONE;
     while (status == SETS_DONE && slice.high < result->theta && result->count <= k) {
@@ -81,6 +82,9 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
         density = (result->count - before + 1.0) / (slice.high - low);
         total = left;
     }
+    /* A damaged hash that is too great would hide all that follow it. */
+    for (size_t at = 0; at < input_count && status == SETS_DONE; at++)
+        if (inputs[at].count && inputs[at].hashes[0] >= inputs[at].theta) status = SETS_OUT_OF_ORDER;
     free(memory);
     free(spare.hashes);
     set_free(&slice.displaced);

@@ -10,6 +10,9 @@ SPREADS = {
     "even": lambda rng, count: rng.integers(1, THETA_MAX, count),
     "all in one slot": lambda rng, count: 2**40 + rng.integers(0, 4 * count, count),
     "at both ends": lambda rng, count: np.r_[1 : count // 2 + 2, THETA_MAX - count : THETA_MAX],
+    "in clumps": lambda rng, count: (
+        rng.choice(rng.integers(1, 2**62, count // 40 + 1), count) + rng.integers(0, 999, count)
+    ),
     "at every scale": lambda rng, count: 1 + (2 ** rng.uniform(0, 62, count)).astype(np.int64),
 }
 
@@ -26,13 +29,18 @@ def test_a_budgeted_union_is_the_smallest_distinct_hashes_however_they_are_sprea
         assert united._theta_int == (expected[budget] if len(expected) > budget else THETA_MAX)
 
 
-@pytest.mark.parametrize("damage", ["repeated", "swapped", "zero"])
+@pytest.mark.parametrize("damage", ["repeated", "swapped", "zero", "past theta"])
 def test_hashes_out_of_order_are_refused_in_any_lane(damage, cpu_level):  # noqa: F811
     hashes = np.arange(1, 40, dtype=np.uint64) << np.uint64(57)
     preamble = ThetaSketch._from_hashes(hashes, THETA_MAX).to_bytes()[:16]
     for at in range(1, len(hashes)):
         damaged = hashes.copy()
-        pairs = {"repeated": [hashes[at]] * 2, "swapped": [hashes[at], hashes[at - 1]], "zero": [0, hashes[at]]}
+        pairs = {
+            "repeated": [hashes[at]] * 2,
+            "swapped": [hashes[at], hashes[at - 1]],
+            "zero": [0, hashes[at]],
+            "past theta": [THETA_MAX, hashes[at]],
+        }
         damaged[at - 1 : at + 1] = pairs[damage]
         with pytest.raises(ValueError, match="in order"):
             union_bytes([preamble + damaged.tobytes()])
