@@ -114,7 +114,7 @@ def _measure(cases: list[Case], trials: int, track: Track) -> list[Outcome]:
 def _our_answer(tree: Expression, sketches: Mapping[str, Any]) -> tuple[float, float, float]:
     estimator = Estimator()
     sides = ratio_sets(tree) if isinstance(tree, Call) else [tree]
-    sizes = [estimator.size(side, lambda operand: sketches[operand.metric]) for side in sides]
+    sizes = [estimator.size(side, lambda needed: {one: sketches[one.metric] for one in needed}) for side in sides]
     return (estimator.share(*sizes).share or (math.nan,) * 3) if isinstance(tree, Call) else sizes[0].size
 
 

@@ -8,30 +8,37 @@ from streamsketch._query.source import Series, Source, Stretch
 from streamsketch._query.times import Range
 from streamsketch._time import Grid, Span
 
+_RANGES_REMEMBERED = 4096
+
 
 class Covering:
-    def __init__(self, source: Source, kept_from_ms: int) -> None:
+    def __init__(self, source: Source, budget: int, kept_from_ms: int) -> None:
         windows = source.definition.windows
         self._source = source
         self._base = str(windows.size)
         spans = sorted(map(Span.parse, source.rollups), key=lambda span: span.nominal_ms)
         self._rollups = [Grid(span, windows.timezone) for span in spans]
-        self._budget = source.definition.sample_budget
+        self._budget = budget
         self._kept_from_ms = kept_from_ms
+        self._choices: dict[Range, list[list[Stretch]]] = {}
 
     def base_windows(self, span: Range) -> Stretch:
         return Stretch(self._base, max(span[0], self._kept_from_ms), span[1])
 
     def choose(self, series: Series, span: Range) -> list[Stretch]:
+        *finer, coarsest = self._choices.get(span) or self._work_out_choices(span)
+        return next((stretches for stretches in finer if self._fits(series, stretches)), coarsest)
+
+    def _work_out_choices(self, span: Range) -> list[list[Stretch]]:
+        """From the finest to the coarsest. They are the same for every operand and group."""
+        if len(self._choices) == _RANGES_REMEMBERED:
+            self._choices.clear()
         finest = self.base_windows(span)
-        chosen = [finest]
+        choices = self._choices[span] = [[finest]]
         for levels in range(1, len(self._rollups) + 1):
-            coarser = self._cover(finest.from_ms, finest.to_ms, levels)
-            if coarser != chosen:
-                if self._fits(series, chosen):
-                    break
-                chosen = coarser
-        return chosen
+            if (coarser := self._cover(finest.from_ms, finest.to_ms, levels)) != choices[-1]:
+                choices.append(coarser)
+        return choices
 
     def _cover(self, from_ms: int, to_ms: int, levels: int) -> list[Stretch]:
         """The largest windows of the first `levels` rollups in the middle, and finer ones toward the ends."""

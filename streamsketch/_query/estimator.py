@@ -11,8 +11,8 @@ B. A stage's bounds are those of B times the share h / m.
 """
 
 import operator
-from collections.abc import Callable
-from functools import cache, partial, reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +25,10 @@ from streamsketch._query.syntax import Selector, SetExpression, joined
 
 FEW_SAMPLES = 50
 """Under this many, the 2-sigma error passes about 30%."""
+
+Sketches = Mapping[Selector, ThetaSketch]
+Read = Callable[[Sequence[Selector]], Sketches]
+"""Gives the sketches of at least these operands."""
 
 
 class SetSize(NamedTuple):
@@ -48,15 +52,16 @@ class Estimator(NamedTuple):
     corrected: bool = True
     check_deadline: Callable[[], None] = lambda: None
 
-    def size(self, expression: SetExpression, read: Callable[[Selector], ThetaSketch], nested: Nested = ()) -> SetSize:
-        """Reads only the operands that can change the answer, each once."""
-        read = cache(read)
+    def size(self, expression: SetExpression, read: Read, nested: Nested = ()) -> SetSize:
+        """Reads only the operands that can change the answer."""
         clauses = plan(expression, frozenset(), nested)
-        if empty := frozenset(operand for operand in plan_operands(clauses) if read(operand).is_empty):
+        sketches = read(needed := plan_operands(clauses))
+        if empty := frozenset(operand for operand in needed if sketches[operand].is_empty):
             clauses = plan(expression, empty, nested)
+            sketches = read(plan_operands(clauses))
         if not clauses:
             return SetSize(Interval(0.0, 0.0, 0.0), True, ThetaSketch(), ())
-        sketch_of = partial(self._sketch, read)
+        sketch_of = partial(self._sketch, sketches)
         supersets = [sketch_of(joined("|", clause.inside)) for clause in clauses if not clause.outside]
         supersets.sort(key=lambda sketch: (-sketch.theta, sketch.retained))
         stages = self._stages(supersets, [sketch_of(subtracted(clause)) for clause in clauses if clause.outside])
@@ -86,11 +91,11 @@ class Estimator(NamedTuple):
         best = min(choices, key=lambda interval: interval.upper - interval.lower, default=None)
         return Share(best and best.within(0.0, 1.0), False, hits, sparser.theta)
 
-    def _sketch(self, read: Callable[[Selector], ThetaSketch], expression: SetExpression) -> ThetaSketch:
+    def _sketch(self, sketches: Sketches, expression: SetExpression) -> ThetaSketch:
         if isinstance(expression, Selector):
-            return read(expression)
+            return sketches[expression]
         self.check_deadline()
-        parts = [self._sketch(read, part) for part in expression.parts]
+        parts = [self._sketch(sketches, part) for part in expression.parts]
         if expression.operator == "|":
             return union(parts)
         return reduce(operator.and_ if expression.operator == "&" else operator.sub, parts)

@@ -44,12 +44,13 @@ def evaluate(
         estimating = Estimator(parse_sigmas(sigmas), estimator == "corrected")
     except ValueError as wanted:
         raise UsageError(f"sigmas must be {wanted}, got {sigmas!r}") from None
-    read = {operand: _named(operand, sketches) for operand in names}.__getitem__
+    named = {operand: _named(operand, sketches) for operand in names}
     if isinstance(tree, Call):
-        share, exact, retained, theta = estimating.share(*(estimating.size(side, read) for side in ratio_sets(tree)))
+        sizes = [estimating.size(side, lambda _: named) for side in ratio_sets(tree)]
+        share, exact, retained, theta = estimating.share(*sizes)
         estimate, lower, upper = share or [float("nan")] * 3
         return Answer(estimate, lower, upper, exact, retained, theta, plan_text(tree, names))
-    size, exact, sample, _ = estimating.size(tree, read)
+    size, exact, sample, _ = estimating.size(tree, lambda _: named)
     return Answer(*size, exact, sample.retained, sample.theta, plan_text(tree, names))
 
 

@@ -1,7 +1,8 @@
 """Reads operands: for a selector, a range and a group, the union of its stored sketches."""
 
-from collections import Counter, OrderedDict, defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from streamsketch._config import ReqMetric, ThetaMetric
@@ -11,7 +12,7 @@ from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._kernel.unions import union_bytes
 from streamsketch._query.covering import Covering
 from streamsketch._query.matching import matching_series, no_match_warning
-from streamsketch._query.source import Series, Source
+from streamsketch._query.source import Series, Source, Stretch
 from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import Matcher, Selector
 from streamsketch._query.timeline import Notices, Timeline
@@ -21,16 +22,26 @@ Group = dict[str, str]
 
 # Stored sketches are unioned this much at a time, which bounds a query's memory and the time between deadline checks.
 _BATCH_BYTES = 16 << 20
+# They are fetched in lots that, if every sketch were full, would hold about this many hashes.
+_LOT_HASHES = 1 << 17
 _CACHE_BYTES = 64 << 20
 _CACHE_ENTRY_BYTES = 1024
 
 
 class Operand(NamedTuple):
     sketch: ThetaSketch
-    span: Range
     series: Series
-    sketches: Counter[str]
+    sketches: dict[str, int]
     """How many were read, by window size."""
+
+
+class _Identity(NamedTuple):
+    """Operands that agree in these are the same."""
+
+    metric: str
+    matchers: tuple[Matcher, ...]
+    span: Range
+    group_values: tuple[str, ...]
 
 
 class Reader:
@@ -41,9 +52,10 @@ class Reader:
         self.notices: Notices = {}
         self.timeline = Timeline(source, self.notices)
         self._by = by
-        self._covering = Covering(source, self.timeline.kept_from_ms)
+        self._budget = source.definition.sample_budget
+        self._covering = Covering(source, self._budget, self.timeline.kept_from_ms)
         self._series: dict[tuple[str, tuple[Matcher, ...]], dict[tuple[str, ...], list[int]]] = {}
-        self._recent: OrderedDict[object, Operand] = OrderedDict()
+        self._recent: OrderedDict[_Identity, Operand] = OrderedDict()
         self._recent_bytes = 0
 
     def groups(self, selectors: Sequence[Selector], span: Range) -> Iterator[Group]:
@@ -66,61 +78,80 @@ class Reader:
         stretch = self._covering.base_windows(self.timeline.range_of(selector, row))
         return self.source.has_windows(self._series_of(selector, group), stretch)
 
-    def theta(self, selector: Selector, row: Range, group: Group) -> Operand:
-        span = self.timeline.range_of(selector, row)
-        identity = (
-            selector.metric,
-            selector.matchers,
-            span,
-            tuple(group[field] for field in self._group_fields(selector)),
-        )
-        if identity in self._recent:
-            self._recent.move_to_end(identity)
-            return self._recent[identity]
-        operand = self._recent[identity] = self._read_theta(selector, span, self._series_of(selector, group))
-        self._recent_bytes += _size_bytes(operand)
-        while self._recent_bytes > _CACHE_BYTES and len(self._recent) > 1:
-            self._recent_bytes -= _size_bytes(self._recent.popitem(last=False)[1])
-        return operand
+    def thetas(self, selectors: Sequence[Selector], row: Range, group: Group) -> list[Operand]:
+        identities = [self._identity(selector, row, group) for selector in selectors]
+        found = {identity: self._recall(identity) for identity in identities if identity in self._recent}
+        # All windows are chosen before any is read, since sketches push the index out of the caches.
+        unread = {
+            identity: self._windows(selector, identity.span, group)
+            for identity, selector in zip(identities, selectors, strict=True)
+            if identity not in found
+        }
+        for identity, (series, stretches) in unread.items():
+            found[identity] = self._remember(identity, self._read_theta(series, stretches))
+        return [found[identity] for identity in identities]
 
     def req(self, selector: Selector, row: Range, group: Group) -> ReqSketch:
         metric = self.source.definition.metrics[selector.metric]
         assert isinstance(metric, ReqMetric)
         # Merging tosses coins. With a fixed seed, the same windows always give the same answer.
         merged = ReqSketch(metric.largest_k, metric.high_rank_accuracy, seed=0)
-        for _, sketch in self._stored(self._series_of(selector, group), self.timeline.range_of(selector, row)):
-            merged._merge_bytes(sketch)
+        series, stretches = self._windows(selector, self.timeline.range_of(selector, row), group)
+        for stretch in stretches:
+            for sketch in self.source.sketches(series, stretch):
+                self.source.check_deadline()
+                merged._merge_bytes(sketch)
         return merged
 
     def events(self, selector: Selector, row: Range, group: Group) -> int:
         stretch = self._covering.base_windows(self.timeline.range_of(selector, row))
         return self.source.events(self._series_of(selector, group), stretch)
 
-    def _read_theta(self, selector: Selector, span: Range, series: Series) -> Operand:
-        metric, budget = self.source.definition.metrics[selector.metric], self.source.definition.sample_budget
-        assert isinstance(metric, ThetaMetric)
-        counts: Counter[str] = Counter()
-        batch: list[bytes] = []
-        batch_bytes = 0
-        for window, sketch in self._stored(series, span):
-            if batch_bytes > _BATCH_BYTES + 8 * budget:
-                batch, batch_bytes = [union_bytes(batch, budget, metric.hash, metric.seed).to_bytes()], 0
-            counts[window] += 1
-            batch.append(sketch)
-            batch_bytes += len(sketch) + 64
-        return Operand(union_bytes(batch, budget, metric.hash, metric.seed), span, series, counts)
+    def _identity(self, selector: Selector, row: Range, group: Group) -> _Identity:
+        span = self.timeline.range_of(selector, row)
+        return _Identity(selector.metric, selector.matchers, span, self._group_values(selector, group))
 
-    def _stored(self, series: Series, span: Range) -> Iterator[tuple[str, bytes]]:
-        for stretch in self._covering.choose(series, span) if series.numbers != [] else ():
-            for sketch in self.source.sketches(series, stretch):
+    def _recall(self, identity: _Identity) -> Operand:
+        self._recent.move_to_end(identity)
+        return self._recent[identity]
+
+    def _remember(self, identity: _Identity, operand: Operand) -> Operand:
+        self._recent[identity] = operand
+        self._recent_bytes += _size_bytes(operand)
+        while self._recent_bytes > _CACHE_BYTES and len(self._recent) > 1:
+            self._recent_bytes -= _size_bytes(self._recent.popitem(last=False)[1])
+        return operand
+
+    def _windows(self, selector: Selector, span: Range, group: Group) -> tuple[Series, list[Stretch]]:
+        self.source.check_deadline()
+        series = self._series_of(selector, group)
+        return series, [] if series.numbers == [] else self._covering.choose(series, span)
+
+    def _read_theta(self, series: Series, stretches: list[Stretch]) -> Operand:
+        metric = self.source.definition.metrics[series.metric]
+        assert isinstance(metric, ThetaMetric)
+        counts: dict[str, int] = {}
+        batch: list[bytes] = []
+        batch_bytes, lot_size = 0, max(1, _LOT_HASHES // metric.largest_k)
+        for stretch in stretches:
+            sketches = self.source.sketches(series, stretch)
+            while lot := list(islice(sketches, lot_size)):
                 self.source.check_deadline()
-                yield stretch.window, sketch
+                if batch_bytes > _BATCH_BYTES + 8 * self._budget:
+                    batch, batch_bytes = [union_bytes(batch, self._budget, metric.hash, metric.seed).to_bytes()], 0
+                counts[stretch.window] = counts.get(stretch.window, 0) + len(lot)
+                batch += lot
+                batch_bytes += sum(map(len, lot)) + 64 * len(lot)
+        return Operand(union_bytes(batch, self._budget, metric.hash, metric.seed), series, counts)
+
+    def _group_values(self, selector: Selector, group: Group) -> tuple[str, ...]:
+        return tuple(group[field] for field in self._group_fields(selector)) if group else ()
 
     def _group_fields(self, selector: Selector) -> list[str]:
         return [field for field in self._by if field in self.source.definition.metrics[selector.metric].by]
 
     def _series_of(self, selector: Selector, group: Group) -> Series:
-        values = tuple(group[field] for field in self._group_fields(selector))
+        values = self._group_values(selector, group)
         if not (selector.matchers or values) and selector.metric in self.source.extents:
             # Left to the store, so that a million keys are never listed.
             return Series(selector.metric, None)
@@ -128,7 +159,7 @@ class Reader:
 
     def _grouped_series(self, selector: Selector) -> dict[tuple[str, ...], list[int]]:
         identity = selector.metric, selector.matchers
-        if identity not in self._series:
+        if (grouped := self._series.get(identity)) is None:
             fields = self._group_fields(selector)
             grouped = self._series[identity] = defaultdict(list)
             for number, key in matching_series(selector, self.source):
@@ -136,7 +167,7 @@ class Reader:
             if not grouped:
                 warning = no_match_warning(selector, self.source)
                 self.notices.setdefault(warning, warning)
-        return self._series[identity]
+        return grouped
 
     def _cannot_group(self, selectors: Sequence[Selector]) -> UsageError:
         metrics = self.source.definition.metrics

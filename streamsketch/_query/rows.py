@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamsketch._kernel.req import ReqSketch
+from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._query.estimator import FEW_SAMPLES, Estimator, SetSize
 from streamsketch._query.intervals import Interval
 from streamsketch._query.planner import Nested
@@ -47,7 +48,7 @@ class Cell:
 
     def size(self, expression: SetExpression) -> SetSize:
         nested = self._nested(operands(expression))
-        self.sizes.append(self.estimator.size(expression, lambda selector: self._operand(selector).sketch, nested))
+        self.sizes.append(self.estimator.size(expression, self._sketches, nested))
         return self.sizes[-1]
 
     def size_row(self, selectors: Sequence[Selector], size: SetSize) -> Row:
@@ -74,10 +75,10 @@ class Cell:
             and set(whole.matchers) <= set(part.matchers)
         )
 
-    def _operand(self, selector: Selector) -> Operand:
-        if selector not in self.operands:
-            self.operands[selector] = self.reader.theta(selector, self.span, self.group)
-        return self.operands[selector]
+    def _sketches(self, selectors: Sequence[Selector]) -> dict[Selector, ThetaSketch]:
+        unread = [selector for selector in selectors if selector not in self.operands]
+        self.operands.update(zip(unread, self.reader.thetas(unread, self.span, self.group), strict=True))
+        return {selector: operand.sketch for selector, operand in self.operands.items()}
 
     def _req_row(self, selectors: Sequence[Selector], sketch: ReqSketch, function: str, number: float) -> Row:
         sigmas, answer = self.estimator.sigmas, None

@@ -1,7 +1,7 @@
 """The tree that an expression is parsed into."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from dataclasses import field as attribute
 from typing import Literal, NamedTuple
@@ -94,7 +94,14 @@ def joined(operator: Operator, parts: Sequence[SetExpression]) -> SetExpression:
 
 def operands(*expressions: Expression) -> list[Selector]:
     """Each one once, in the order written."""
-    return list(dict.fromkeys(selector for expression in expressions for selector in _selectors(expression)))
+    found: dict[Selector, None] = {}
+    waiting = list(reversed(expressions))
+    while waiting:
+        if isinstance(expression := waiting.pop(), Selector):
+            found[expression] = None
+        else:
+            waiting += reversed(expression.sets if isinstance(expression, Call) else expression.parts)
+    return list(found)
 
 
 def ratio_sets(call: Call) -> tuple[SetExpression, SetExpression]:
@@ -114,11 +121,3 @@ def quoted(text: str) -> str:
 
 def written_field(field: str) -> str:
     return field if BARE_FIELD.fullmatch(field) else quoted(field)
-
-
-def _selectors(expression: Expression) -> Iterator[Selector]:
-    if isinstance(expression, Selector):
-        yield expression
-    else:
-        for part in expression.sets if isinstance(expression, Call) else expression.parts:
-            yield from _selectors(part)

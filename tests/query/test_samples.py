@@ -3,6 +3,7 @@
 import gc
 import random
 import sqlite3
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -12,7 +13,7 @@ from streamsketch._query.answering import answer_query
 from streamsketch._query.reader import Operand
 from streamsketch._query.source import Series, Stretch
 from streamsketch._time import HOUR_MS, format_instant
-from streamsketch_agents._store.reading import reading
+from streamsketch_agents._store.reading import StoreSource, reading
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, latency, users
 
 MARCH = instant("2024-03-01T00:00")
@@ -85,7 +86,29 @@ def test_a_union_stops_at_the_budget_whatever_the_batches(tmp_path, monkeypatch)
     assert row["retained"] == 10_000
     assert "combiner.sample_budget = 40000" in explanation["advice"]
     monkeypatch.setattr(reader, "_BATCH_BYTES", 0)
+    monkeypatch.setattr(reader, "_LOT_HASHES", 0)
     assert explained(store, "users")[0] == row
+
+
+@pytest.mark.parametrize(
+    ("expr", "reads"),
+    [
+        ("users | (users & buyers)", {"users": 1}),
+        ("jaccard(users, buyers)", {"users": 1, "buyers": 1}),
+        ("(users[2024-03-01] & buyers) | users[2024-03-01T00:00..2024-03-02T00:00]", {"users": 1}),
+        ("ratio(users[2024-03-01], users[2024-03-01T00:00..2024-03-02T00:00] - buyers)", {"users": 1, "buyers": 1}),
+    ],
+)
+def test_an_operand_is_read_once_however_it_is_written(lopsided, monkeypatch, expr, reads):
+    metrics, sketches = [], StoreSource.sketches
+
+    def noting(source, series, stretch):
+        metrics.append(series.metric)
+        return sketches(source, series, stretch)
+
+    monkeypatch.setattr(StoreSource, "sketches", noting)
+    ask(lopsided, expr)
+    assert Counter(metrics) == reads
 
 
 def test_one_hash_carrying_the_answer_is_capped_and_warned_of(lopsided):

@@ -84,8 +84,8 @@ class StoreSource:
         rows, parameters = _rows(series, stretch)
         # An index lists the large sketches, so enough of those settle it without reading a page for each.
         enough = room // _LARGE_HASHES + 1
-        large = self._value(f"SELECT count(*) FROM (SELECT 1 {rows} AND {_IS_LARGE} LIMIT ?)", *parameters, enough)
-        if large == enough:
+        last_needed = f"SELECT 1 {rows} AND {_IS_LARGE} LIMIT 1 OFFSET ?"
+        if self.connection.execute(last_needed, (*parameters, enough - 1)).fetchall():
             return enough * _LARGE_HASHES
         most_windows = enough
         while True:
