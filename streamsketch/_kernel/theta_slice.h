@@ -55,11 +55,13 @@ static inline size_t slots_in_reach(const Slice *slice) {
     return (slice->high >> slot_shift(slice)) - (slice->low >> slot_shift(slice)) + LONGEST_RUN + 1;
 }
 
-/* One test, since whether a slot is empty (negative) or holds this very hash (zero) cannot be predicted. */
+/* Hashes are below 2^63, so the exclusive or is negative for an empty slot, and zero for this very hash. Which of those
+ * it is cannot be predicted, so they share one test. */
 static inline bool holds_another(const uint64_t *slot, uint64_t hash) { return (int64_t)(*slot ^ hash) > 0; }
 
 /* Of two hashes that want one slot, the greater moves on to the next, so the slots stay in order. */
 static __attribute__((noinline)) int push_along(Slice *slice, uint64_t *slot, int8_t *used, uint64_t hash) {
+    if (slice->displaced.count) return slice_displace(slice, hash);
     for (const uint64_t *last = slot + LONGEST_RUN; holds_another(slot, hash); slot++, used++) {
         if (slot == last) return slice_displace(slice, hash);
         uint64_t held = *slot;
@@ -117,7 +119,8 @@ static ALWAYS_INLINE SetsStatus take_into_slots(Slice *slice, Sample *inputs, si
     return slice->displaced.count ? displace_slots(slice) : SETS_DONE;
 }
 
-/* Empties the slots of the four lowest bits, and the last slot once they run out. Returns the other bits. */
+/* Empties the slots of the four lowest bits into `out`, and returns the other bits. With fewer than four, the rest of
+ * what it writes is junk. */
 static ALWAYS_INLINE uint64_t move_four(uint64_t *slots, uint64_t bits, uint64_t *out) {
     for (int lane = 0; lane < 4; lane++, bits &= bits - 1) {
         uint64_t *slot = slots + __builtin_ctzll(bits | 1ULL << 63);

@@ -46,6 +46,11 @@ static inline SetsStatus empty_slice(Slice *slice, SliceMethod method, size_t ta
     return SETS_DONE;
 }
 
+/* For the unread rest of an input. A damaged hash that is too great stops the reading, and would hide all that follow. */
+static inline bool begins_in_order(Sample rest) {
+    return rest.count == 0 || rest.hashes[0] < (rest.count > 1 ? rest.hashes[1] : rest.theta);
+}
+
 /* Trimmed to k, in `out`. It uses up its inputs.
  * The first slice assumes that the inputs share nothing; later ones follow what the slice before them held. */
 static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t input_count, size_t k, uint64_t *out,
@@ -82,9 +87,8 @@ static inline SetsStatus sample_union(CpuLevel level, Sample *inputs, size_t inp
         density = (result->count - before + 1.0) / (slice.high - low);
         total = left;
     }
-    /* A damaged hash that is too great would hide all that follow it. */
     for (size_t at = 0; at < input_count && status == SETS_DONE; at++)
-        if (inputs[at].count && inputs[at].hashes[0] >= inputs[at].theta) status = SETS_OUT_OF_ORDER;
+        if (!begins_in_order(inputs[at])) status = SETS_OUT_OF_ORDER;
     free(memory);
     free(spare.hashes);
     set_free(&slice.displaced);

@@ -81,7 +81,7 @@ class Reader:
     def thetas(self, selectors: Sequence[Selector], row: Range, group: Group) -> list[Operand]:
         identities = [self._identity(selector, row, group) for selector in selectors]
         found = {identity: self._recall(identity) for identity in identities if identity in self._recent}
-        # All windows are chosen before any is read, since sketches push the index out of the caches.
+        # All windows are chosen before any is read, since sketches push the index out of SQLite's cache.
         unread = {
             identity: self._windows(selector, identity.span, group)
             for identity, selector in zip(identities, selectors, strict=True)

@@ -44,3 +44,14 @@ def test_hashes_out_of_order_are_refused_in_any_lane(damage, cpu_level):  # noqa
         damaged[at - 1 : at + 1] = pairs[damage]
         with pytest.raises(ValueError, match="in order"):
             union_bytes([preamble + damaged.tobytes()])
+
+
+def test_a_damaged_hash_past_where_the_union_stops_hides_none_of_those_after_it(cpu_level):  # noqa: F811
+    hashes = np.arange(1, 40, dtype=np.uint64) << np.uint64(50)
+    preamble = ThetaSketch._from_hashes(hashes, THETA_MAX).to_bytes()[:16]
+    sampled = ThetaSketch._from_hashes([1], 2**61).to_bytes()
+    for at in range(len(hashes) - 1):
+        damaged = hashes.copy()
+        damaged[at] |= np.uint64(2**62)
+        with pytest.raises(ValueError, match="in order"):
+            union_bytes([preamble + damaged.tobytes(), sampled])

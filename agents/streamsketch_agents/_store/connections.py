@@ -61,7 +61,7 @@ class Connections:
     def _give_back(self, file: tuple[int, int], connection: sqlite3.Connection) -> bool:
         connection.set_progress_handler(None, 0)
         connection.execute("COMMIT")
-        # Cached pages would hide damage to the file, and the next commit would void them anyway.
+        # Cached pages would hide damage to the file from the next query, and a commit voids them anyway.
         connection.execute("PRAGMA shrink_memory")
         with self._lock:
             if has_room := len(self._idle) < _MOST_IDLE:
