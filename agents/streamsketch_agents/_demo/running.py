@@ -8,7 +8,6 @@ import sys
 import tempfile
 import textwrap
 import time
-from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
@@ -73,20 +72,15 @@ async def _make_history(counting: ShopCounting, opened_ms: int, stop: asyncio.Ev
 
 
 async def _go_live(counting: ShopCounting, stop: asyncio.Event, duration_s: float) -> None:
-    board, show_at_s = Board(), 0.0
-    async for elapsed_s in _ticks(stop, duration_s):
+    """Counts at once, then at each tick, and a last time when the duration is over."""
+    board, show_at_s, clock = Board(), 0.0, asyncio.get_running_loop().time
+    started_s, elapsed_s = clock(), -math.inf
+    while elapsed_s < duration_s and not stop.is_set():
+        elapsed_s = clock() - started_s
         counting.advance(now_ms())
         if elapsed_s >= min(show_at_s, duration_s):
             board.show(await asyncio.to_thread(counting.compare), counting.tally.read, counting.through_ms)
             show_at_s = elapsed_s + board.every_s
-
-
-async def _ticks(stop: asyncio.Event, duration_s: float) -> AsyncIterator[float]:
-    """The seconds that have passed: at once, then at each tick, and a last time when the duration is over."""
-    clock = asyncio.get_running_loop().time
-    started_s, elapsed_s = clock(), -math.inf
-    while elapsed_s < duration_s and not stop.is_set():
-        yield (elapsed_s := clock() - started_s)
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), min(_TICK_S, duration_s - elapsed_s))
 
