@@ -1,5 +1,6 @@
 """Jars from Maven Central, and Java programs compiled against them."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -32,7 +33,9 @@ def jars(*coordinates: str) -> Path:
             pom = Path(project, "pom.xml")
             pom.write_text(POM.format("".join(DEPENDENCY.format(*each.split(":")) for each in coordinates)))
             options = [f"-DoutputDirectory={folder}", "-DincludeScope=runtime"]
-            run_tool("mvn", "-q", "-B", "-f", pom, "dependency:copy-dependencies", *options)
+            # Optimizing Maven's own code would cost more than its downloads do.
+            java_options = f"-XX:TieredStopAtLevel=1 {os.environ.get('MAVEN_OPTS', '')}"
+            run_tool("mvn", "-q", "-B", "-f", pom, "dependency:copy-dependencies", *options, MAVEN_OPTS=java_options)
 
     return cached_folder("jars", " ".join(coordinates), download)
 
@@ -45,7 +48,9 @@ def compiled(sources: Sequence[Path], *coordinates: str) -> str:
     return f"{classes}:{libraries}"
 
 
-def run_tool(*command: str | Path) -> None:
-    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+def run_tool(*command: str | Path, **variables: str) -> None:
+    done = subprocess.run(
+        command, env=os.environ | variables, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed with status {done.returncode}:\n{done.stdout[-4000:]}")
