@@ -4,13 +4,13 @@ BENCH_ARGS ?= --record
 TEST_PROCESSES ?= 3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
-INSTALL_PROJECT := $(INSTALL) setuptools Cython && $(INSTALL) --no-build-isolation --editable .
+INSTALL_PROJECT := $(INSTALL) --no-build-isolation --editable .
 # Few of these modules are ever imported, so each is compiled when it is.
 INSTALL_LOCKED := $(INSTALL) --no-compile --requirement requirements.lock
 COMPILE_KERNEL := $(BIN)/python setup.py --quiet build_ext --inplace
 KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
 
-# The test of the wheel builds the kernel again. These caches spare it minutes.
+# The tests of installing build the kernel again. These caches spare them minutes.
 export CYTHON_CACHE_DIR ?= $(CURDIR)/build/cython-cache
 ifeq ($(origin CC),default)
 export CC := $(if $(shell command -v ccache),ccache )$(CC)
@@ -40,10 +40,9 @@ install: .venv/kernel.stamp
 
 dev: install .venv/dev.stamp
 
-# Fills ccache while pip, which uses one core, works. `dev` does both steps again quickly, and reports any failure.
-prefetch: | $(BIN)/python
-	$(INSTALL) setuptools Cython
-	$(COMPILE_KERNEL) & $(INSTALL_LOCKED); wait
+# Fills ccache while pip, which uses one core, works. `dev` repeats a step that failed here, and reports why.
+prefetch: .venv/tools.stamp
+	$(COMPILE_KERNEL) & $(INSTALL_LOCKED) && touch .venv/dev.stamp; wait
 
 # Needs uv. Keeps the versions already pinned; delete the file first to upgrade them.
 lock:
@@ -54,8 +53,12 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+.venv/tools.stamp: requirements.lock | $(BIN)/python
+	@$(INSTALL) setuptools Cython
+	@touch $@
+
 # Installing compiles the kernel. After that, only what has changed is compiled again.
-.venv/kernel.stamp: pyproject.toml requirements.lock setup.py $(KERNEL_SOURCES) | $(BIN)/python
+.venv/kernel.stamp: pyproject.toml requirements.lock setup.py $(KERNEL_SOURCES) | .venv/tools.stamp
 	@echo "Setting up .venv and compiling the kernel. The first time, this takes a minute or two."
 	@$(if $(filter pyproject.toml requirements.lock,$?),$(INSTALL_PROJECT),$(COMPILE_KERNEL))
 	@touch $@

@@ -1,6 +1,7 @@
 """Compiles the kernel. Everything else about the distribution is in pyproject.toml."""
 
 import os
+import re
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -20,12 +21,17 @@ extensions = [
     for source in sorted(KERNEL.glob("*.pyx"))
 ]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/cython",
-        cache=os.environ.get("CYTHON_CACHE_DIR"),
-        compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
-    ),
-    options={"build_ext": {"parallel": True}},
+translated = cythonize(
+    extensions,
+    build_dir="build/cython",
+    cache=os.environ.get("CYTHON_CACHE_DIR"),
+    compiler_directives={"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True},
 )
+
+# A Cython inside the project, as in .venv, writes its path into the C. Without it, ccache serves builds elsewhere too.
+for source in (Path(extension.sources[0]) for extension in translated):
+    plain, changes = re.subn(rb'"[^"\n]+/Cython/Includes/', b'"', source.read_bytes())
+    if changes:
+        source.write_bytes(plain)
+
+setup(ext_modules=translated, options={"build_ext": {"parallel": True}})

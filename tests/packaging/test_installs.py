@@ -1,4 +1,4 @@
-"""Each way of installing, into a new environment outside the checkout, gives a demo that runs."""
+"""Each way of installing, into an environment outside the checkout, gives a demo that runs."""
 
 import json
 import os
@@ -19,8 +19,8 @@ pytestmark = pytest.mark.timeout(900)
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
 
 
-def call(*command, cwd, **variables):
-    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT | variables, capture_output=True, text=True)
+def call(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -36,11 +36,24 @@ def copy_sources(folder, *paths):
     return names
 
 
-def install(requirement, folder, **variables):
-    venv.create(folder / "venv")
-    pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python", "install", "--no-compile"]
-    call(*pip, "--constraint", ROOT / "requirements.lock", requirement, cwd=folder, **variables)
-    return folder / "venv/bin/streamsketch"
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    venv.create(folder := tmp_path_factory.mktemp("venv"))
+    return folder
+
+
+@pytest.fixture
+def install(environment):
+    """Only the dependencies stay for the next test, since pip is slow to fetch them."""
+    pip = [sys.executable, "-m", "pip", "--python", environment / "bin/python"]
+
+    def install(requirement):
+        call(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.lock", requirement, cwd=environment)
+        return environment / "bin/streamsketch"
+
+    yield install
+    call(*pip, "uninstall", "--yes", "streamsketch", cwd=environment)
+    assert list(environment.glob("lib/*/site-packages/streamsketch*")) == []
 
 
 def assert_demo_runs(streamsketch, folder):
@@ -64,7 +77,7 @@ def assert_demo_runs(streamsketch, folder):
         assert "Traceback" not in demo.output()
 
 
-def test_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
+def test_wheel_built_from_the_sdist_runs_the_demo(tmp_path, install):
     # Only what .dockerignore lets through, which shows that the image's build has all it needs.
     names = copy_sources(tmp_path / "source", *re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M))
     call(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "source", cwd=tmp_path)
@@ -78,16 +91,13 @@ def test_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
         "streamsketch",
         "streamsketch_agents",
     }
-    assert_demo_runs(install(wheel, tmp_path), tmp_path)
+    assert_demo_runs(install(wheel), tmp_path)
 
 
-def test_install_from_git_runs_the_demo(tmp_path):
+def test_install_from_git_runs_the_demo(tmp_path, install):
     source = tmp_path / "source"
     copy_sources(source)
     git = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"]
     for step in (["init"], ["add", "--all"], ["commit", "--message", "The working tree"]):
         call(*git, *step, cwd=source)
-    # The wheel's test builds with the real options. This one is about the files, and is quicker unoptimized.
-    (compiler := tmp_path / "cc").write_text(f'#!/bin/sh\nexec {os.environ.get("CC", "cc")} "$@" -O0\n')
-    compiler.chmod(0o755)
-    assert_demo_runs(install(f"git+{source.as_uri()}", tmp_path, CC=str(compiler)), tmp_path)
+    assert_demo_runs(install(f"git+{source.as_uri()}"), tmp_path)
