@@ -45,7 +45,8 @@ class Lab(ExitStack):
 
     @cached_property
     def bootstrap_servers(self) -> str:
-        # The cleaner is back at Kafka's own pace, and deleted topics free their gigabytes at once.
-        properties = {"log.cleaner.backoff.ms": 15_000, "log.segment.delete.delay.ms": 0}
+        # The cleaner is back at Kafka's own pace, and deleted topics soon free their gigabytes. A delay of 0
+        # would make the deleting thread spin.
+        properties = {"log.cleaner.backoff.ms": 15_000, "log.segment.delete.delay.ms": 1000}
         broker = Broker(self.new_folder(), properties, jvm_options=["-Xmx1g", "-XX:+UseSerialGC"])
         return self.enter_context(broker).bootstrap_servers
