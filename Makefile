@@ -40,13 +40,15 @@ install: .venv/kernel.stamp
 
 dev: install .venv/dev.stamp
 
-# Fills ccache while pip, which uses one core, works. `dev` repeats a step that failed here, and reports why.
+# A head start for `dev`, which repeats any step that failed here. It fills ccache, and installs with uv, which takes a
+# seventh of pip's time but does not read its settings.
 prefetch: .venv/tools.stamp
-	$(COMPILE_KERNEL) & $(INSTALL_LOCKED) && touch .venv/dev.stamp; wait
+	$(COMPILE_KERNEL) & $(INSTALL) uv && $(BIN)/uv pip install --quiet --python $(BIN)/python \
+		--requirement requirements.lock && touch .venv/dev.stamp; wait
 
-# Needs uv. Keeps the versions already pinned; delete the file first to upgrade them.
+# Needs `make dev` to have run. Keeps the versions already pinned; delete the file first to upgrade them.
 lock:
-	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
 
 $(BIN)/python:
