@@ -111,6 +111,14 @@ def test_an_operand_is_read_once_however_it_is_written(lopsided, monkeypatch, ex
     assert Counter(metrics) == reads
 
 
+def test_an_answer_is_the_same_when_no_operand_stays_in_the_cache(lopsided, monkeypatch):
+    expr = '(users & buyers[2024-03-01]) - users{page="/paid"} offset 1h'
+    cached = ask(lopsided, expr, step="1h", explain="true")
+    monkeypatch.setattr(reader, "_CACHE_BYTES", 0)
+    assert len(cached["rows"]) == 2
+    assert ask(lopsided, expr, step="1h", explain="true") == cached
+
+
 def test_one_hash_carrying_the_answer_is_capped_and_warned_of(lopsided):
     document = ask(lopsided, 'users{page="/"} & buyers')
     assert document["rows"][0]["estimate"] == document["rows"][0]["upper"] == 100
