@@ -8,7 +8,7 @@ INSTALL_PROJECT := $(INSTALL) --no-build-isolation --editable .
 # Few of these modules are ever imported, so each is compiled when it is.
 INSTALL_LOCKED := $(INSTALL) --no-compile --requirement requirements.lock
 COMPILE_KERNEL := $(BIN)/python setup.py --quiet build_ext --inplace
-KERNEL_SOURCES := $(wildcard $(addprefix streamsketch/_kernel/*.,pyx pxd h))
+KERNEL_SOURCES := $(shell find streamsketch -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
 # The tests of installing build the kernel again. These caches spare them minutes.
 export CYTHON_CACHE_DIR ?= $(CURDIR)/build/cython-cache
@@ -34,7 +34,7 @@ bench: dev
 	$(BIN)/python -m benchmarks $(BENCH_ARGS)
 
 chaos: dev
-	$(BIN)/python -m chaos $(CHAOS_ARGS)
+	$(BIN)/python -m tools.chaos $(CHAOS_ARGS)
 
 install: .venv/kernel.stamp
 

@@ -7,18 +7,18 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-KERNEL = Path("streamsketch/_kernel")
+CORE = Path("streamsketch")
 
 extensions = [
     Extension(
-        f"streamsketch._kernel.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=[str(KERNEL)],
-        depends=sorted(str(header) for header in KERNEL.glob("*.h")),
+        include_dirs=[str(CORE)],
+        depends=sorted(str(header) for header in CORE.rglob("*.h")),
         # Vector instructions are chosen at run time, so no -march here.
         extra_compile_args=["-O3", "-g0"],
     )
-    for source in sorted(KERNEL.glob("*.pyx"))
+    for source in sorted(CORE.rglob("*.pyx"))
 ]
 
 translated = cythonize(

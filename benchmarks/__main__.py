@@ -11,7 +11,7 @@ from benchmarks import chart, report, results
 from benchmarks.lab import SYSTEMS, Lab
 from benchmarks.results import Result
 from benchmarks.suites import SUITES
-from devtools import maven
+from tools import maven
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORDED = ROOT / "benchmarks" / "results.json"

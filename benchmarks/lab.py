@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 
-from devtools.kafka import Broker
+from tools.kafka import Broker
 
 OURS = "streamsketch"
 KAFKA_STREAMS = "Kafka Streams"

@@ -16,7 +16,7 @@ from benchmarks.lab import Lab
 from benchmarks.topics import PARTITIONS
 from benchmarks.usage import LONGEST_RUN_S, cpu_seconds
 from benchmarks.workloads import CHECKED_PAGE, HOUR_MS, START_MS, Answer, Workload
-from devtools.processes import Child, free_port
+from tools.processes import Child, free_port
 
 STREAMSKETCH = str(Path(sys.executable).with_name("streamsketch"))
 FIRST_HOUR = {

@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from devtools import maven
-from devtools.cache import cached_folder
-from devtools.kafka import KAFKA_VERSION
+from tools import maven
+from tools.cache import cached_folder
+from tools.kafka import KAFKA_VERSION
 
 HERE = Path(__file__).parent
 PYTHON_LOCK = HERE / "peers" / "requirements.lock"

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 
 from benchmarks.encodings import AVRO_SCHEMA
-from devtools.processes import free_port
+from tools.processes import free_port
 
 
 @asynccontextmanager

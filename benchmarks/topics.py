@@ -10,7 +10,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from benchmarks import programs
 from benchmarks.lab import Lab
 from benchmarks.workloads import Workload
-from devtools.maven import run_tool
+from tools.maven import run_tool
 
 PARTITIONS = 4
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from devtools.processes import Child
+from tools.processes import Child
 
 LONGEST_RUN_S = 1800
 

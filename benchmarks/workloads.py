@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from benchmarks import encodings
 from benchmarks.encodings import Event
-from devtools.cache import cached_folder
+from tools.cache import cached_folder
 
 START_MS = 1_699_999_200_000
 HOUR_MS = 3_600_000

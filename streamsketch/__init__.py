@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
-from streamsketch._kernel.unions import union
+from streamsketch._sketches.req.sketch import ReqSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.theta.unions import union
 
 if TYPE_CHECKING:
     from streamsketch._query.evaluating import evaluate

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from streamsketch._config import Pipeline, parse_pipeline
+from streamsketch._decode.files.text import decode_document
 from streamsketch._errors import FormatError, UsageError
-from streamsketch._formats.text import decode_document
 
 _MAX_BYTES = 4 << 20
 _STRING_OR_COMMENT = re.compile(r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')

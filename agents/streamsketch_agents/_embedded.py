@@ -7,9 +7,9 @@ from typing import Self
 
 from streamsketch._config import Pipeline
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._operators.windowing import Windowing
 from streamsketch._records.meta import WindowCheckpoint
-from streamsketch._records.partials import Bundle, in_records
+from streamsketch._records.partials import PartialBatch, in_records
+from streamsketch._window.operator import Windowing
 from streamsketch_agents import _clock
 from streamsketch_agents._store.database import explaining_errors, open_for_writing, read_header
 from streamsketch_agents._store.writing import StoreWriter
@@ -45,7 +45,7 @@ class Embedded:
     def close(self) -> None:
         self.connection.close()
 
-    def add(self, partials: Iterable[Bundle]) -> None:
+    def add(self, partials: Iterable[PartialBatch]) -> None:
         """Raises UsageError for a partial that does not fit the definition."""
         with explaining_errors(self._path):
             for record in in_records(partials):

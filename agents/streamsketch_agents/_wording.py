@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Collection
 
-from streamsketch._formats.tables import plain_name
+from streamsketch._decode.files.tables import plain_name
 from streamsketch_agents._printable import printable
 
 _FIELDS_LISTED = 60

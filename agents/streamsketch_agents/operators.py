@@ -22,7 +22,7 @@ import orjson
 from faust.utils.json import on_default
 
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._answers import Answer, Options, Row, pairs_of, read_answer
 from streamsketch_agents._clock import now_ms

@@ -16,12 +16,12 @@ from pydantic import ValidationError
 
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import FormatError, StreamsketchError, UsageError
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._keys import key_fields
 from streamsketch._records import envelope
-from streamsketch._records.keys import key_fields
 from streamsketch._records.results import decode_result
 from streamsketch._records.snapshots import read_snapshot
+from streamsketch._sketches.req.sketch import ReqSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 from streamsketch._time import to_datetime
 from streamsketch_agents._answers import Row, read_row
 from streamsketch_agents._config_file import load_pipeline

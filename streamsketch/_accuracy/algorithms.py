@@ -21,7 +21,7 @@ from streamsketch._accuracy.report import (
     rms,
 )
 from streamsketch._accuracy.streams import grow, octaves, rebuilt
-from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 
 K = 4096
 POINTS_PER_OCTAVE = 16

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._query.syntax import Call, Expression, Selector, SetExpression, ratio_sets
+from streamsketch._sketches.theta.sketch import ThetaSketch
 
 K = 4096
 _THETA_MAX = 2**63 - 1

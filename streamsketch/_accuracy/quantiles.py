@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from streamsketch._accuracy.report import Check, Curve, Floats, Panel, Report, Track, contours, miss_check
-from streamsketch._kernel.req import ReqSketch
+from streamsketch._sketches.req.sketch import ReqSketch
 
 STREAM_LENGTH = 1 << 20
 PROBES = np.linspace(1, STREAM_LENGTH, 100).round()

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamsketch._accuracy.report import Check, Curve, Panel, Report, Track, error_check, miss_check, normal_tail, rms
 from streamsketch._accuracy.streams import feed, grow, octaves, rebuilt
-from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 
 K = 4096
 SIZES = octaves(0, 17, 4)

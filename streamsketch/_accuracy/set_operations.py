@@ -6,8 +6,8 @@ import numpy as np
 
 from streamsketch._accuracy.report import Check, Curve, Floats, Panel, Report, Track, error_check, rms
 from streamsketch._accuracy.streams import feed, octaves, rebuilt
-from streamsketch._kernel.theta import ThetaSketch
-from streamsketch._kernel.unions import union
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.theta.unions import union
 
 K = 4096
 UNION_ITEMS = 1 << 19

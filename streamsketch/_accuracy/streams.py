@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsketch._kernel.theta import ThetaSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 
 _BLOCK_ITEMS = 1 << 16  # Stays in the cache.
 

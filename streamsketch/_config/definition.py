@@ -7,9 +7,9 @@ import orjson
 
 from streamsketch._config.metrics import Metric, ThetaMetric
 from streamsketch._config.queries import Combiner, StandingQuery
-from streamsketch._config.values import Section
 from streamsketch._config.windows import Windows
 from streamsketch._errors import UsageError
+from streamsketch._settings import Section
 
 # A sketch made under one value of these cannot be merged with one made under another.
 _FIXED_METRIC_KEYS = ("type", "field", "where", "by", "hash", "seed", "id_type", "high_rank_accuracy")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from streamsketch._config.values import Bytes, Section, matching, text_default
+from streamsketch._settings import Bytes, Section, matching, text_default
 
 
 def _text_encoding(name: str) -> str:

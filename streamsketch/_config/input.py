@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, PlainValidator, SecretStr, model_validator
 
-from streamsketch._config.values import FieldPath, Section, Several, TopicName, Zone, matching, text_default
+from streamsketch._settings import FieldPath, Section, Several, TopicName, Zone, matching, text_default
 
 EPOCH_FORMATS = {"epoch_s": 0, "%s": 0, "epoch_ms": 3, "epoch_us": 6, "epoch_ns": 9}
 """How many digits of each lie past the second."""

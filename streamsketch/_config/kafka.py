@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
-from streamsketch._config.values import Milliseconds, Section, Several, matching, text_default
+from streamsketch._settings import Milliseconds, Section, Several, matching, text_default
 
 _Address = Annotated[str, matching(r"[^\s,/]+:[0-9]{1,5}", 'host:port, such as "localhost:9092"')]
 

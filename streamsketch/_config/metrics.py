@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from streamsketch._config.values import FieldPath, Section, Several, TopicName, Where
+from streamsketch._settings import FieldPath, Section, Several, TopicName, Where
 
 
 def _theta_k(k: int) -> int:

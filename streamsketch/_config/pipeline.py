@@ -11,8 +11,8 @@ from streamsketch._config.input import Input
 from streamsketch._config.kafka import Kafka
 from streamsketch._config.metrics import Metric
 from streamsketch._config.queries import Combiner, StandingQuery
-from streamsketch._config.values import Name, Section, matching
 from streamsketch._config.windows import Windows
+from streamsketch._settings import Name, Section, matching
 
 
 class Pipeline(Section):

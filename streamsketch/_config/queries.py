@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from streamsketch._config.values import Section, WindowSize
+from streamsketch._settings import Section, WindowSize
 
 
 class Combiner(Section):

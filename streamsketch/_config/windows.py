@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamsketch._config.values import Bytes, Milliseconds, Section, Several, WindowSize, Zone, text_default
+from streamsketch._settings import Bytes, Milliseconds, Section, Several, WindowSize, Zone, text_default
 from streamsketch._time import START_OF_TIME, Grid
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from streamsketch._formats.file_format import leaves
+from streamsketch._decode.files.file_format import leaves
 
 _NUMBER = re.compile(r"[-+]?(?:0|[1-9][0-9]*|[1-9][0-9]{0,2}(?:[.,][0-9]{3})+)(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _MAX_FIELDS = 1000

@@ -6,9 +6,9 @@ from itertools import product
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from streamsketch._decode.refusal import Refusal
+from streamsketch._decode.times import read_time
 from streamsketch._drafting.survey import Column
-from streamsketch._events.refusal import Refusal
-from streamsketch._events.times import read_time
 from streamsketch._time import DAY_MS
 
 _HINTS = ("timestamp", "ts", "time", "datetime", "date", "created", "at", "when", "epoch", "day", "t")

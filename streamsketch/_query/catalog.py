@@ -7,7 +7,7 @@ from streamsketch._query import limits
 from streamsketch._query.answering import Document
 from streamsketch._query.parameters import Pairs, Parameters, parse_count
 from streamsketch._query.source import Source
-from streamsketch._query.suggestions import suggestion
+from streamsketch._suggestions import suggestion
 from streamsketch._time import EARLIEST_MS, LATEST_MS, format_instant
 
 _DEFAULT_VALUES = 100

@@ -14,8 +14,8 @@ from streamsketch._query.rows import Cell, Row, few_samples_warnings
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import Operation, Period, SetExpression, operands, with_operands
 from streamsketch._query.timeline import too_many_rows, written
-from streamsketch._query.times import Range
 from streamsketch._time import format_instant
+from streamsketch._time.parsing import Range
 
 _PARAMETERS = ("expr", "returning", "step", "cohort", "periods", "from", "to", "sigmas", "estimator")
 

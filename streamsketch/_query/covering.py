@@ -5,8 +5,8 @@ finest windows whose hashes fit the sample budget, and the coarsest when none do
 """
 
 from streamsketch._query.source import Series, Source, Stretch
-from streamsketch._query.times import Range
 from streamsketch._time import Grid, Span
+from streamsketch._time.parsing import Range
 
 _RANGES_REMEMBERED = 4096
 

@@ -16,12 +16,12 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-from streamsketch._kernel.bounds import binomial_bounds
-from streamsketch._kernel.theta import ThetaSketch
-from streamsketch._kernel.unions import union
 from streamsketch._query.intervals import Interval, halving_misses, product, quotient, share_interval
 from streamsketch._query.planner import Nested, Plan, plan, plan_operands, subtracted
 from streamsketch._query.syntax import Selector, SetExpression, joined
+from streamsketch._sketches.theta.bounds import binomial_bounds
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.theta.unions import union
 
 FEW_SAMPLES = 50
 """Under this many, the 2-sigma error passes about 30%."""

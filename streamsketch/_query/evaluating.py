@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from streamsketch._errors import UsageError
-from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._query.estimator import Estimator
 from streamsketch._query.parameters import parse_sigmas
 from streamsketch._query.parser import parse
 from streamsketch._query.planner import plan_text
-from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import Call, ExpressionError, Selector, operands, ratio_sets
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._suggestions import suggestion
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from streamsketch._config import ReqMetric
 from streamsketch._errors import UsageError
-from streamsketch._kernel.unions import union
 from streamsketch._query.checks import check_expressions, check_patterns
 from streamsketch._query.estimator import Estimator
 from streamsketch._query.matching import check_selector
@@ -12,6 +11,7 @@ from streamsketch._query.reader import Reader
 from streamsketch._query.rows import Cell
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import Selector, operands
+from streamsketch._sketches.theta.unions import union
 
 
 def export_sketch(source: Source, pairs: Pairs) -> bytes:

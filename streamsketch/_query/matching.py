@@ -8,10 +8,10 @@ from operator import itemgetter
 import re2
 
 from streamsketch._config import Definition, Metric
+from streamsketch._keys import key_fields
 from streamsketch._query.source import Source
-from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import ExpressionError, Matcher, Selector, quoted, written_field
-from streamsketch._records.keys import key_fields
+from streamsketch._suggestions import suggestion
 
 _VALUES_TO_SUGGEST_FROM = 200
 _LONGEST_SUGGESTION = 100

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 from streamsketch._errors import UsageError
-from streamsketch._query.suggestions import suggestion
+from streamsketch._suggestions import suggestion
 
 Pairs = Sequence[tuple[str, str]]
 LARGEST_SIGMAS = 3

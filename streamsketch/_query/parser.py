@@ -17,12 +17,11 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache
 
+from streamsketch._decode.refusal import Refusal
+from streamsketch._decode.values import key_value
 from streamsketch._errors import UsageError
-from streamsketch._events.refusal import Refusal
-from streamsketch._events.values import key_value
 from streamsketch._query import limits
 from streamsketch._query.scanner import Scanner
-from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import (
     BARE_FIELD,
     Call,
@@ -38,6 +37,7 @@ from streamsketch._query.syntax import (
     joined,
     with_operands,
 )
+from streamsketch._suggestions import suggestion
 from streamsketch._time import Span
 
 _FUNCTIONS = ("count", "jaccard", "quantile", "rank", "ratio")

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 from streamsketch._config import ReqMetric, ThetaMetric
 from streamsketch._errors import UsageError
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
-from streamsketch._kernel.unions import union_bytes
 from streamsketch._query.covering import Covering
 from streamsketch._query.matching import matching_series, no_match_warning
 from streamsketch._query.source import Series, Source, Stretch
-from streamsketch._query.suggestions import suggestion
 from streamsketch._query.syntax import Matcher, Selector
 from streamsketch._query.timeline import Notices, Timeline
-from streamsketch._query.times import Range
+from streamsketch._sketches.req.sketch import ReqSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.theta.unions import union_bytes
+from streamsketch._suggestions import suggestion
+from streamsketch._time.parsing import Range
 
 Group = dict[str, str]
 

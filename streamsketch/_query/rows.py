@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._query.estimator import FEW_SAMPLES, Estimator, SetSize
 from streamsketch._query.intervals import Interval
 from streamsketch._query.planner import Nested
 from streamsketch._query.reader import Group, Operand, Reader
 from streamsketch._query.syntax import Call, Expression, Selector, SetExpression, operands, ratio_sets
-from streamsketch._query.times import Range
+from streamsketch._sketches.req.sketch import ReqSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 from streamsketch._time import format_instant
+from streamsketch._time.parsing import Range
 
 Row = dict[str, Any]
 _OPERANDS_WORTH_COMPARING = 32

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from streamsketch._config import Definition
-from streamsketch._query.times import Range
+from streamsketch._time.parsing import Range
 
 
 class Stretch(NamedTuple):

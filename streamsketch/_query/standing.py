@@ -17,9 +17,9 @@ from streamsketch._query.rows import Cell
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import Expression, ExpressionError, Selector, operands
 from streamsketch._query.timeline import Steps, hull, period_of
-from streamsketch._query.times import Range, is_relative
 from streamsketch._records.results import Result, encode_result_key
 from streamsketch._time import DAY_MS, HOUR_MS, Grid, Span
+from streamsketch._time.parsing import Range, is_relative
 
 # How far moving by a calendar unit and back again can land from where it began.
 _SLACK_MS = {"mo": 4 * DAY_MS, "w": 2 * HOUR_MS, "d": 2 * HOUR_MS}

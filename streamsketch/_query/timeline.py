@@ -8,8 +8,8 @@ from streamsketch._errors import UsageError
 from streamsketch._query.parameters import Parameters
 from streamsketch._query.source import Source
 from streamsketch._query.syntax import ExpressionError, Period, Selector
-from streamsketch._query.times import Range, is_relative, parse_period, parse_time
 from streamsketch._time import EARLIEST_MS, Grid, Span, format_instant
+from streamsketch._time.parsing import Range, is_relative, parse_period, parse_time
 
 Notices = dict[Hashable, str]
 """The warnings of one answer by their causes, so that each is told once, however many rows it touches."""

@@ -9,7 +9,7 @@ from streamsketch._config import Definition
 from streamsketch._records import envelope
 from streamsketch._time import START_OF_TIME
 
-CHARTER_KEY = b'["charter"]'
+MANIFEST_KEY = b'["charter"]'  # Its name since the first release.
 REPLAY_KEY = b'["replay"]'
 
 
@@ -27,7 +27,7 @@ class _MetaRecord(BaseModel):
             return cls.model_validate(envelope.load(data))
 
 
-class Charter(_MetaRecord):
+class Manifest(_MetaRecord):
     """What every worker of a pipeline agrees on."""
 
     identity: str
@@ -82,9 +82,9 @@ class ReplayCheckpoint(_MetaRecord):
     """The first dead letter that has not been replayed."""
 
 
-MetaRecord = Charter | IngestCheckpoint | WindowCheckpoint | ReplayCheckpoint
+MetaRecord = Manifest | IngestCheckpoint | WindowCheckpoint | ReplayCheckpoint
 _TYPES: dict[bytes, type[MetaRecord]] = {
-    CHARTER_KEY: Charter,
+    MANIFEST_KEY: Manifest,
     REPLAY_KEY: ReplayCheckpoint,
     b'["ingest"': IngestCheckpoint,
     b'["window"': WindowCheckpoint,

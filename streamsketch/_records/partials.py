@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import pybase64
 
-from streamsketch._kernel.packed import Packed
-from streamsketch._kernel.routing import places_by_partition
+from streamsketch._native.packed import Packed
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
+from streamsketch._records.routing import places_by_partition
 
 _RECORD_BYTES = 512 * 1024
 # Each may wake a full sketch from the store, and the window agent checks its memory only between records.
@@ -19,7 +19,7 @@ _RECORD_PARTIALS = 2000
 _BUNDLE_OVERHEAD_BYTES, _PARTIAL_OVERHEAD_BYTES = 400, 40
 
 
-class Bundle(NamedTuple):
+class PartialBatch(NamedTuple):
     """Partials of one metric and base window, as columns. A partial is the sketch of some of one key's events."""
 
     metric: str
@@ -30,17 +30,17 @@ class Bundle(NamedTuple):
     """DataSketches bytes."""
 
     @classmethod
-    def of_one(cls, metric: str, start_ms: int, key: str, events: int, sketch: bytes) -> "Bundle":
+    def of_one(cls, metric: str, start_ms: int, key: str, events: int, sketch: bytes) -> "PartialBatch":
         return cls(metric, start_ms, Packed([key.encode()]), [events], Packed([sketch]))
 
-    def pick(self, places: Sequence[int]) -> "Bundle":
+    def pick(self, places: Sequence[int]) -> "PartialBatch":
         events = list(map(self.events.__getitem__, places))
-        return Bundle(self.metric, self.start_ms, self.keys.pick(places), events, self.sketches.pick(places))
+        return PartialBatch(self.metric, self.start_ms, self.keys.pick(places), events, self.sketches.pick(places))
 
-    def without(self, keys: Collection[bytes]) -> "Bundle":
+    def without(self, keys: Collection[bytes]) -> "PartialBatch":
         return self.pick([place for place, key in enumerate(self.keys) if key not in keys]) if keys else self
 
-    def by_partition(self, partitions: int) -> dict[int, "Bundle"]:
+    def by_partition(self, partitions: int) -> dict[int, "PartialBatch"]:
         owned = places_by_partition(self.metric.encode(), self.keys, partitions)
         return {partition: self.pick(places) for partition, places in enumerate(owned) if places}
 
@@ -57,9 +57,9 @@ class Progress(NamedTuple):
     """It has a backlog, so more partials will follow at once."""
 
 
-def in_records(bundles: Iterable[Bundle]) -> Iterator[list[Bundle]]:
+def in_records(bundles: Iterable[PartialBatch]) -> Iterator[list[PartialBatch]]:
     """Cuts and gathers bundles into what each record holds. One passes half a megabyte only when a sketch does."""
-    record: list[Bundle] = []
+    record: list[PartialBatch] = []
     room_bytes, room_partials = _RECORD_BYTES, _RECORD_PARTIALS
     for bundle in bundles:
         # A key at most doubles when it is escaped, and base64 adds a third to a sketch.
@@ -81,7 +81,7 @@ def in_records(bundles: Iterable[Bundle]) -> Iterator[list[Bundle]]:
         yield record
 
 
-def encode_partials(bundles: Iterable[Bundle]) -> Iterator[bytes]:
+def encode_partials(bundles: Iterable[PartialBatch]) -> Iterator[bytes]:
     return (envelope.dump({"partials": list(map(_write_bundle, record))}) for record in in_records(bundles))
 
 
@@ -89,7 +89,7 @@ def encode_progress(progress: Progress) -> bytes:
     return envelope.dump({"progress": progress._asdict()})
 
 
-def decode_partials(data: bytes) -> list[Bundle] | Progress:
+def decode_partials(data: bytes) -> list[PartialBatch] | Progress:
     with envelope.reading("record of partials"):
         document = envelope.load(data)
         if progress := document.get("progress"):
@@ -103,7 +103,7 @@ def decode_partials(data: bytes) -> list[Bundle] | Progress:
         return list(map(_read_bundle, document["partials"]))
 
 
-def _write_bundle(bundle: Bundle) -> dict[str, object]:
+def _write_bundle(bundle: PartialBatch) -> dict[str, object]:
     sketches = bundle.sketches.joined
     return bundle._asdict() | {
         "keys": b"\n".join(bundle.keys).decode(),
@@ -113,7 +113,7 @@ def _write_bundle(bundle: Bundle) -> dict[str, object]:
     }
 
 
-def _read_bundle(entry: dict[str, Any]) -> Bundle:
+def _read_bundle(entry: dict[str, Any]) -> PartialBatch:
     data = pybase64.b64decode(entry["sketches"], validate=True)
     envelope.verify(data, entry["checksum"])
     keys, events = typed(entry["keys"], str).encode().split(b"\n"), _counts(entry["events"])
@@ -122,7 +122,7 @@ def _read_bundle(entry: dict[str, Any]) -> Bundle:
         raise ValueError("its keys, events and sizes differ in number")
     if len(set(keys)) < len(keys):
         raise ValueError("it has a key twice")
-    return Bundle(typed(entry["metric"], str), typed(entry["start_ms"], int), Packed(keys), events, sketches)
+    return PartialBatch(typed(entry["metric"], str), typed(entry["start_ms"], int), Packed(keys), events, sketches)
 
 
 def _counts(values: list[Any]) -> list[int]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pybase64
 
 from streamsketch._errors import FormatError
-from streamsketch._kernel.req import ReqSketch
-from streamsketch._kernel.theta import ThetaSketch
 from streamsketch._records import envelope
 from streamsketch._records.snapshots import read_snapshot
+from streamsketch._sketches.req.sketch import ReqSketch
+from streamsketch._sketches.theta.sketch import ThetaSketch
 
 # The third byte of every DataSketches format is its family.
 _TYPE_OF_FAMILY = {1: "theta", 2: "theta", 3: "theta", 4: "theta", 17: "req"}

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import orjson
 import pybase64
 
-from streamsketch._kernel.packed import Packed
-from streamsketch._kernel.recipes import Recipes
+from streamsketch._keys import read_key
+from streamsketch._native.packed import Packed
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
-from streamsketch._records.keys import read_key
+from streamsketch._sketches.recipes import Recipes
 from streamsketch._time import format_instant, to_instant
 
 
@@ -36,7 +36,7 @@ class Snapshot(NamedTuple):
     sketch: bytes
 
 
-class SheetId(NamedTuple):
+class WindowId(NamedTuple):
     """A sheet is every key of one metric in one window."""
 
     metric: str
@@ -48,7 +48,7 @@ class SheetId(NamedTuple):
 class SnapshotBatch(NamedTuple):
     """Snapshots of one sheet, as columns."""
 
-    sheet: SheetId
+    sheet: WindowId
     complete: bool
     keys: Packed
     revisions: list[int]
@@ -64,7 +64,7 @@ def in_batches(snapshots: Iterable[Snapshot]) -> list[SnapshotBatch]:
     batches = []
     for (metric, window, start_ms, end_ms, complete), rows in shared.items():
         ids, _, revisions, _, events, last_partials, sketches = map(list, zip(*rows, strict=True))
-        sheet, keys = SheetId(metric, window, start_ms, end_ms), Packed([each.key.encode() for each in ids])
+        sheet, keys = WindowId(metric, window, start_ms, end_ms), Packed([each.key.encode() for each in ids])
         batches.append(SnapshotBatch(sheet, complete, keys, revisions, events, last_partials, Packed(sketches)))
     return batches
 

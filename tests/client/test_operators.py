@@ -10,7 +10,6 @@ from unittest import mock
 import faust
 import pytest
 
-from devtools.processes import Child, free_port
 from streamsketch._errors import StreamsketchError
 from streamsketch._time import HOUR_MS
 from streamsketch_agents._store.writing import StoreWriter
@@ -18,6 +17,7 @@ from streamsketch_agents.operators import Sketches
 from tests.support.deployment import NOON_MS, Deployment, event
 from tests.support.prerequisites import ROOT
 from tests.support.stores import ask
+from tools.processes import Child, free_port
 
 EXAMPLE = ROOT / "examples" / "faust_app.py"
 

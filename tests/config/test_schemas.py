@@ -5,12 +5,12 @@ import tomllib
 import pytest
 from jsonschema import ValidationError
 
-from devtools.schemas import FOLDER, generated
 from streamsketch._config import parse_pipeline
 from streamsketch._records.snapshots import decode_snapshot
 from tests.support import manual
 from tests.support.json_schemas import validate
 from tests.support.prerequisites import ROOT
+from tools.schemas import FOLDER, generated
 
 CONFIGS = {path.name: path.read_text() for path in (ROOT / "examples").glob("*.toml")}
 CONFIGS["configuration.md"] = manual.blocks("docs/configuration.md", "toml")[0]
@@ -18,7 +18,7 @@ CONFIGS["configuration.md"] = manual.blocks("docs/configuration.md", "toml")[0]
 
 @pytest.mark.parametrize(("name", "text"), generated().items(), ids=generated())
 def test_a_generated_schema_is_current(name, text):
-    assert (FOLDER / name).read_text() == text, "run: python -m devtools.schemas"
+    assert (FOLDER / name).read_text() == text, "run: python -m tools.schemas"
 
 
 @pytest.mark.parametrize("text", CONFIGS.values(), ids=CONFIGS)

@@ -7,10 +7,10 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from devtools.processes import free_port
 from tests.support.pages import HOSTILE, VIEWS, cells, figure, plotted, settled, show
 from tests.support.servers import Server
 from tests.support.stores import config, fill, instant, latency, users
+from tools.processes import free_port
 
 AWKWARD = 'a "b" \\ {c},\n😀'
 ENTRIES = [

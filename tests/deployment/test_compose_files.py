@@ -5,8 +5,8 @@ from importlib.metadata import distribution
 import jsonschema
 import yaml
 
-from devtools.kafka import KAFKA_VERSION
 from tests.support.prerequisites import ROOT
+from tools.kafka import KAFKA_VERSION
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]

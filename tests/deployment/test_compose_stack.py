@@ -16,11 +16,11 @@ from urllib.request import urlopen
 
 import yaml
 
-from devtools.kafka import KAFKA_JARS, LIGHT_JVM
-from devtools.processes import Child, free_port
 from tests.support.command import run
 from tests.support.maven import jars
 from tests.support.prerequisites import ROOT
+from tools.kafka import KAFKA_JARS, LIGHT_JVM
+from tools.processes import Child, free_port
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 ENTRYPOINT = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1])

@@ -31,7 +31,7 @@ RUN_BY_CI = {".ci/run", "make lint", "make test", "make install"}
 # A page with one of these must say that it is not run.
 NOT_RUN = {
     "docker": "needs a Docker engine; tests/deployment runs what it can without one",
-    "fuzz/run": "builds the kernel again with clang, and runs for minutes",
+    "tools/fuzz/run": "builds the kernel again with clang, and runs for minutes",
     "sql": "runs in other systems",
 }
 PYTHON_TESTED_BY = {

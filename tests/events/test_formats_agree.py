@@ -1,6 +1,6 @@
-from streamsketch._events.cells import Dialect
-from streamsketch._events.schemas import SchemaText
-from streamsketch._operators.ingest import Ingest
+from streamsketch._decode.csv.cells import Dialect
+from streamsketch._decode.kafka.schemas import SchemaText
+from streamsketch._ingest.operator import Ingest
 from tests.support.events import NOW_MS, by_key, encoded, from_kafka, from_lines, pipeline, sketch_of, theta
 from tests.support.partials import drain
 from tests.support.schemas import avro_record, avro_schemas, avro_value, framed, proto_file, serialized

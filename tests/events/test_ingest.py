@@ -3,8 +3,8 @@ import random
 import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._events.tally import Example, Reason, Tally
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
+from streamsketch._ingest.tally import Example, Reason, Tally
 from streamsketch._time import HOUR_MS
 from tests.support.events import (
     HOUR_START_MS,

@@ -1,8 +1,8 @@
 import pytest
 
-from streamsketch._events.cells import CELLS_HEADER
-from streamsketch._events.kafka_values import METRICS_HEADER
-from streamsketch._operators.ingest import Ingest
+from streamsketch._decode.csv.cells import CELLS_HEADER
+from streamsketch._decode.kafka.events import METRICS_HEADER
+from streamsketch._ingest.operator import Ingest
 from tests.support.batches import CODECS
 from tests.support.events import (
     HOUR_START_MS,

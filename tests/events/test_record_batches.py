@@ -6,9 +6,9 @@ from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
 from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.structs import TopicPartition
 
+from streamsketch._decode.kafka import record_batches
+from streamsketch._decode.kafka.record_batches import Records, unpack_fetch
 from streamsketch._errors import FormatError
-from streamsketch._events import record_batches
-from streamsketch._events.record_batches import Records, unpack_fetch
 from tests.support.batches import CODECS, batch, marker, rewritten
 from tests.support.cpu import cpu_level  # noqa: F401
 

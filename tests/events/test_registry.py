@@ -9,8 +9,8 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from streamsketch._errors import StreamsketchError
-from streamsketch_agents import _registry
-from streamsketch_agents._registry import Registry
+from streamsketch_agents._kafka import schema_registry
+from streamsketch_agents._kafka.schema_registry import Registry
 from tests.support.batches import records
 from tests.support.events import by_key, from_kafka, pipeline, reasons, sketch_of, theta
 from tests.support.schemas import avro_record, avro_value, framed, proto_file, serialized
@@ -63,7 +63,7 @@ class StandIn:
 
 @pytest.fixture
 async def stand_in(monkeypatch):
-    monkeypatch.setattr(_registry, "FIRST_RETRY_S", 0.001)
+    monkeypatch.setattr(schema_registry, "FIRST_RETRY_S", 0.001)
     stand_in, application = StandIn(), web.Application()
     application.router.add_get("/{path:.*}", stand_in.answer)
     async with TestServer(application, host="127.0.0.1") as stand_in.server:
@@ -121,7 +121,7 @@ async def test_a_command_that_gives_up_on_the_registry_says_why(stand_in):
 
 
 async def test_a_command_is_told_of_a_missing_library(stand_in, monkeypatch):
-    monkeypatch.setitem(sys.modules, "streamsketch._events.avro", None)
+    monkeypatch.setitem(sys.modules, "streamsketch._decode.kafka.avro", None)
     with pytest.raises(StreamsketchError, match="pip install"):
         await Registry(stand_in.pipeline()).load_or_give_up(records([AVRO]))
 

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from streamsketch._events.schemas import Schemas, SchemaText
+from streamsketch._decode.kafka.schemas import Schemas, SchemaText
 from tests.support.events import (
     HOUR_START_MS,
     NOW_MS,

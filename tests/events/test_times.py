@@ -3,9 +3,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from streamsketch._events.refusal import Refusal
-from streamsketch._events.times import read_time
-from streamsketch._operators.ingest import Ingest
+from streamsketch._decode.refusal import Refusal
+from streamsketch._decode.times import read_time
+from streamsketch._ingest.operator import Ingest
 from streamsketch._time import to_instant
 from tests.support.events import HOUR_START_MS, NOW_MS, encoded, from_lines, pipeline
 

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from streamsketch._events.cells import Dialect
-from streamsketch._kernel.csv_events import cells_by_row
+from streamsketch._decode.csv.cells import Dialect
+from streamsketch._decode.csv.reader import cells_by_row
 from tests.support import twins
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.schemas import avro_value

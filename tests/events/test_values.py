@@ -1,9 +1,9 @@
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch._events.cells import Dialect
-from streamsketch._kernel.csv_events import cells_by_row
-from streamsketch._operators.ingest import Ingest
+from streamsketch._decode.csv.cells import Dialect
+from streamsketch._decode.csv.reader import cells_by_row
+from streamsketch._ingest.operator import Ingest
 from tests.support.events import NOW_MS, by_key, from_lines, numbers_in, pipeline, reasons, req, sketch_of, theta
 from tests.support.partials import drain
 

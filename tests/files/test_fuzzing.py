@@ -9,11 +9,11 @@ import random
 
 import pytest
 
+from streamsketch._decode.files.blocks import whole_lines
+from streamsketch._decode.files.csv_records import whole_records
+from streamsketch._decode.files.json_values import value_lines
+from streamsketch._decode.files.lines import count_lines
 from streamsketch._errors import FormatError
-from streamsketch._formats.blocks import whole_lines
-from streamsketch._formats.csv_records import whole_records
-from streamsketch._formats.json_values import value_lines
-from streamsketch._kernel.lines import count_lines
 from tests.support.files import events_of, in_pieces
 
 SEEDS = range(int(os.environ.get("FUZZ_ROUNDS", 600)))

@@ -14,7 +14,7 @@ from aiokafka.codec import lz4_encode
 
 from streamsketch._config import parse_pipeline
 from streamsketch._errors import StreamsketchError
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._config_file import load_pipeline

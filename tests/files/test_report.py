@@ -139,5 +139,5 @@ def test_plain_files_are_counted_without_loading_numpy(shop):
     files = [shop.write("a", json_lines([1])), shop.write("b", csv_lines([2]))]
     environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     imports = run("ingest", shop.config, *files, "--store", shop.store, env=environment).stderr
-    assert "streamsketch._kernel.fold" in imports
+    assert "streamsketch._ingest.fold" in imports
     assert "numpy" not in imports

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsketch._config.files import Files
-from streamsketch._formats.needs import Needs
+from streamsketch._decode.files.needs import Needs
 from streamsketch_agents._files.reading import Reading
 from streamsketch_agents._files.sources import find_sources
 from tests.support.command import run

@@ -6,9 +6,9 @@ import random
 import cramjam
 import pytest
 
+from streamsketch._decode.files.code_pages import guess_code_page
+from streamsketch._decode.files.compression import decompressed
 from streamsketch._errors import FormatError, UsageError
-from streamsketch._formats.code_pages import guess_code_page
-from streamsketch._formats.compression import decompressed
 from streamsketch_agents._config_file import load_pipeline
 from tests.support.files import events_of, in_pieces, read
 

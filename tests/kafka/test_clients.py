@@ -7,7 +7,6 @@ from contextlib import suppress
 import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from devtools.processes import free_port
 from streamsketch._config.kafka import Kafka
 from streamsketch_agents._kafka import writer as writer_module
 from streamsketch_agents._kafka.admin import open_admin
@@ -15,6 +14,7 @@ from streamsketch_agents._kafka.connection import KafkaTrouble, attempt
 from streamsketch_agents._kafka.reader import OutOfRange, open_reader, read_through
 from streamsketch_agents._kafka.writer import Record, open_writer
 from tests.support.deployment import frozen
+from tools.processes import free_port
 
 QUICK_COMPACTION = {
     "cleanup.policy": "compact",

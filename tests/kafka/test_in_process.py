@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 import pytest
 
 from streamsketch_agents._config_file import load_pipeline
+from streamsketch_agents._ingest import back_pressure
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.replica import Replica
 from streamsketch_agents._store.cache_file import claim_cache_file
-from streamsketch_agents._worker import back_pressure
+from streamsketch_agents._window.stage import WindowStage
 from streamsketch_agents._worker.app import run_agents
-from streamsketch_agents._worker.context import Context
-from streamsketch_agents._worker.replica import Replica
-from streamsketch_agents._worker.window_stage import WindowStage
 from streamsketch_agents._worker.worker import Worker
 from tests.support.deployment import event
 
@@ -35,7 +35,7 @@ async def until(condition):
 
 
 def owned(worker):
-    return len(next(iter(worker.context.metrics.lag.collect())).samples)
+    return len(next(iter(worker.context.telemetry.lag.collect())).samples)
 
 
 async def test_ingest_waits_for_a_window_agent_that_is_far_behind(deployment, monkeypatch):

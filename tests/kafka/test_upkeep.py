@@ -2,10 +2,10 @@
 
 import json
 
-from devtools.processes import free_port
 from tests.support import command
 from tests.support.deployment import USERS, event
 from tests.support.schemas import framed
+from tools.processes import free_port
 
 OWN_TIME = '[metrics.orders]\ntype = "theta"\nfield = "user"\ntime = "day"\n'
 

@@ -6,7 +6,7 @@ import orjson
 import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._kernel.recipes import Recipes
+from streamsketch._sketches.recipes import Recipes
 from tests.support.events import by_key, from_lines, pipeline, req, sketch_of, theta
 
 

@@ -1,8 +1,8 @@
 from streamsketch._config.windows import Windows
-from streamsketch._operators.watermarks import PipelineWatermark, SourceWatermark
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch._records.partials import Progress
 from streamsketch._time import START_OF_TIME
+from streamsketch._window.watermarks import PipelineWatermark, SourceWatermark
 
 NOW = 600_000
 

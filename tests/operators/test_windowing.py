@@ -4,11 +4,11 @@ import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import parse_pipeline
-from streamsketch._kernel.packed import Packed
-from streamsketch._operators.windowing import Windowing
+from streamsketch._native.packed import Packed
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import Progress
 from streamsketch._records.snapshots import Snapshot, SnapshotId
+from streamsketch._window.operator import Windowing
 from streamsketch_agents._store.database import open_for_writing
 from streamsketch_agents._store.writing import StoreWriter
 from tests.support.partials import latencies, users

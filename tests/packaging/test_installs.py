@@ -12,8 +12,8 @@ from urllib.request import urlopen
 
 import pytest
 
-from devtools.processes import Child, free_port
 from tests.support.prerequisites import ROOT, require
+from tools.processes import Child, free_port
 
 pytestmark = pytest.mark.timeout(900)
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}

@@ -14,7 +14,9 @@ INTERNALS = """
 
 
 def test_no_name_in_the_kernel_clashes_with_the_internals_of_cpython():
-    source = INTERNALS + "".join(f'#include "{header}"\n' for header in sorted(ROOT.glob("streamsketch/_kernel/*.h")))
+    source = INTERNALS + "".join(f'#include "{header}"\n' for header in sorted(ROOT.glob("streamsketch/**/*.h")))
     compiler = [*shlex.split(sysconfig.get_config_var("CC")), "-fsyntax-only", f"-I{sysconfig.get_path('include')}"]
-    done = subprocess.run([*compiler, "-xc", "-"], input=source, capture_output=True, text=True)
+    done = subprocess.run(
+        [*compiler, f"-I{ROOT}/streamsketch", "-xc", "-"], input=source, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr

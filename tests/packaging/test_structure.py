@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 from graphlib import TopologicalSorter
 
 import pytest
@@ -12,19 +13,20 @@ FOLDERS = {"streamsketch": ROOT / "streamsketch", "streamsketch_agents": ROOT / 
 # From the bottom up. A part may import only those on the lines above its own, and the agents all of the core.
 LAYERS = {
     "streamsketch": [
-        "_deferred _errors _patterns _time",
-        "_config _kernel",
-        "_formats _records",
-        "_events",
-        "_query",
-        "_accuracy _drafting _operators __init__",
+        "_deferred _errors _native _patterns _suggestions _time",
+        "_keys _settings",
+        "_config",
+        "_sketches",
+        "_decode _records",
+        "_ingest _query _window",
+        "_accuracy _drafting _kernel __init__",
     ],
     "streamsketch_agents": [
-        "__init__ _answers _clock _config_file _heap _kafka _printable _registry",
+        "__init__ _answers _clock _config_file _heap _kafka _printable",
         "_store _wording",
-        "_embedded _http",
-        "_demo _files _worker client operators topics",
-        "_upkeep",
+        "_embedded _http _runtime",
+        "_combiner _demo _files _ingest _window client operators topics",
+        "_upkeep _worker",
         "_cli",
         "__main__",
     ],
@@ -54,29 +56,50 @@ MEMBERS = {
 }
 
 
+# What Cython adds to Python's grammar is never in an import statement, so those can be parsed alone.
+CYTHON_IMPORT = re.compile(r"^ *((?:from [\w.]+ )?c?import (?:\([^)]*\)|[\w., ]+$))", re.MULTILINE)
+HEADER = re.compile(r'(?:#include|cdef extern from) "(\w+/[\w/]+)\.h"')
+
+
 def imports_in(path):
-    """Dotted names, those imported inside functions too."""
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """Dotted names, those imported inside functions too. One of our C headers counts as a module."""
+    text = path.read_text(encoding="utf-8")
+    if path.suffix not in (".py", ".pyi"):
+        yield from (f"streamsketch.{header.replace('/', '.')}.h" for header in HEADER.findall(text))
+        text = "\n".join(CYTHON_IMPORT.findall(text) if path.suffix != ".h" else []).replace("cimport", "import")
+    for node in ast.walk(ast.parse(text)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-MODULES = {
-    ".".join([package, *path.relative_to(folder).with_suffix("").parts]): set(imports_in(path))
+SOURCES = {
+    path: ".".join([package, *path.relative_to(folder).with_suffix("").parts])
     for package, folder in FOLDERS.items()
-    for path in folder.rglob("*.py")
+    for path in folder.rglob("*")
+    if path.suffix in (".py", ".pyi", ".pyx", ".pxd", ".h")
 }
+IMPORTS = {path: set(imports_in(path)) for path in SOURCES}
+MODULES = {module: IMPORTS[path] for path, module in SOURCES.items() if path.suffix == ".py"}
+
+
+def test_imports_are_found_in_cython_and_c(tmp_path):
+    (source := tmp_path / "a.pyx").write_text(
+        'from a.b cimport (\n    c, d,\n)\ncimport e\ncdef extern from "_f/g.h":\n    pass\ncdef h():\n    import i\n'
+    )
+    (header := tmp_path / "a.h").write_text('#include <stdlib.h>\n#include "_j/k.h"\n')
+    assert set(imports_in(source)) == {"a.b.c", "a.b.d", "e", "streamsketch._f.g.h", "i"}
+    assert set(imports_in(header)) == {"streamsketch._j.k.h"}
 
 
 def test_imports_go_down_the_layers():
-    for module, names in MODULES.items():
+    for path, module in SOURCES.items():
         package, part, *_ = module.split(".")
         height = {each: number for number, line in enumerate(LAYERS[package]) for each in line.split()}
         assert part in height, f"give {package}.{part} a place in LAYERS"
-        for other in {name.split(".")[1] for name in names if name.startswith(f"{package}.")} - {part}:
-            assert height[other] < height[part], f"{module} imports {other}"
+        for other in {name.split(".")[1] for name in IMPORTS[path] if name.startswith(f"{package}.")} - {part}:
+            assert height[other] < height[part], f"{path} imports {other}"
 
 
 def test_no_modules_import_each_other():

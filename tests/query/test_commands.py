@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import ThetaMetric
-from streamsketch._kernel.recipes import Recipes
 from streamsketch._records.snapshots import Snapshot, SnapshotId, encode_snapshots, in_batches
+from streamsketch._sketches.recipes import Recipes
 from streamsketch_agents._cli.main import main
 from tests.support.stores import ask, buyers, config, estimates, fill, latency, users
 

@@ -9,7 +9,7 @@ import pytest
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._query import limits
 from streamsketch._query.source import Series, Stretch
-from streamsketch_agents._http import asker
+from streamsketch_agents._http import query_pool
 from streamsketch_agents._http.access import Access, check_access
 from streamsketch_agents._http.fetching import fetch
 from streamsketch_agents._http.server import serving
@@ -33,7 +33,7 @@ def store(tmp_path):
 @pytest.fixture
 def slow_query_runs(monkeypatch):
     """Set while the slow query runs."""
-    running, real = threading.Event(), asker.answer
+    running, real = threading.Event(), query_pool.answer
 
     def answer(path, route, pairs, check_deadline):
         if ("from", SLOW["from"]) not in pairs:
@@ -47,7 +47,7 @@ def slow_query_runs(monkeypatch):
         finally:
             running.clear()
 
-    monkeypatch.setattr(asker, "answer", answer)
+    monkeypatch.setattr(query_pool, "answer", answer)
     return running
 
 
@@ -153,8 +153,8 @@ async def test_a_query_stops_when_its_client_leaves(store, slow_query_runs):
 
 
 async def test_too_many_queries_at_once_are_turned_away(store, slow_query_runs, monkeypatch):
-    monkeypatch.setattr(asker, "THREADS", 1)
-    monkeypatch.setattr(asker, "WAITING", 0)
+    monkeypatch.setattr(query_pool, "THREADS", 1)
+    monkeypatch.setattr(query_pool, "WAITING", 0)
     async with client(Service(store, query_timeout_s=300)) as session:
         slow = asyncio.create_task(get(session, "/v1/query", **SLOW))
         await until(slow_query_runs.is_set)

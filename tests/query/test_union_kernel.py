@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch._kernel.unions import union_bytes
+from streamsketch._sketches.theta.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.sketches import THETA_MAX
 

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from streamsketch._kernel.key_map import KeyMap
-from streamsketch._kernel.packed import Packed
+from streamsketch._native.key_map import KeyMap
+from streamsketch._native.packed import Packed
 
 
 def random_items(chance, count):

@@ -5,9 +5,9 @@ import pytest
 import xxhash
 
 from streamsketch._errors import FormatError
-from streamsketch._kernel.packed import Packed
-from streamsketch._records.keys import key_pattern, key_text
-from streamsketch._records.partials import Bundle, decode_partials, encode_partials
+from streamsketch._keys import key_pattern, key_text
+from streamsketch._native.packed import Packed
+from streamsketch._records.partials import PartialBatch, decode_partials, encode_partials
 from tests.support.partials import unbundled
 
 AWKWARD = ["", "a", '"', "\\", "\n", "\x00", "\x0b", "\x1f", "\x7f", "é", "\u2028", "🙂", '","b":"', "\\u0041", "/"]
@@ -18,7 +18,9 @@ def random_bundle(chance):
     keys = [key_text({"page": chance.choice(AWKWARD) * chance.randrange(20) + str(key)}) for key in range(count)]
     sketches = [chance.randbytes(chance.randrange(largest)) for _ in keys]
     events = [chance.randrange(2**63) for _ in keys]
-    return Bundle(chance.choice("ab"), chance.randrange(9), Packed(map(str.encode, keys)), events, Packed(sketches))
+    return PartialBatch(
+        chance.choice("ab"), chance.randrange(9), Packed(map(str.encode, keys)), events, Packed(sketches)
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -62,7 +64,7 @@ def test_a_partial_goes_to_the_partition_of_its_hash():
     ids=str,
 )
 def test_a_damaged_bundle_is_refused(damage):
-    (record,) = encode_partials([Bundle("users", 0, Packed([b"{}", b"[]"]), [1, 1], Packed([b"ab", b"c"]))])
+    (record,) = encode_partials([PartialBatch("users", 0, Packed([b"{}", b"[]"]), [1, 1], Packed([b"ab", b"c"]))])
     document = orjson.loads(record)
     document["partials"][0] |= damage
     with pytest.raises(FormatError, match="not a record of partials"):

@@ -7,10 +7,10 @@ import pytest
 
 from streamsketch._records.meta import IngestCheckpoint
 from streamsketch._records.partials import Progress, decode_partials
+from streamsketch_agents._ingest.stage import IngestStage
 from streamsketch_agents._kafka.reader import Fetched
-from streamsketch_agents._worker.context import Context
-from streamsketch_agents._worker.dead_letters import DeadLetterSender
-from streamsketch_agents._worker.ingest_stage import IngestStage
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.dead_letter_sender import DeadLetterSender
 from tests.support.batches import records
 from tests.support.events import HOUR_START_MS, NOW_MS, encoded, pipeline
 

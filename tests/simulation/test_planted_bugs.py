@@ -4,14 +4,14 @@ from contextlib import suppress
 
 import pytest
 
-from streamsketch._operators.watermarks import PipelineWatermark
 from streamsketch._time import START_OF_TIME
+from streamsketch._window.watermarks import PipelineWatermark
+from streamsketch_agents._combiner.publisher import Publisher
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.writer import Writer
+from streamsketch_agents._runtime import commit_loop
+from streamsketch_agents._runtime.replica import Replica
 from streamsketch_agents._store.writing import StoreWriter
-from streamsketch_agents._worker import commit_loop, worker
-from streamsketch_agents._worker.publisher import Publisher
-from streamsketch_agents._worker.replica import Replica
 from tests.support.simulation.plan import ROUGHEST
 from tests.support.simulation.run import simulate
 
@@ -51,7 +51,7 @@ def checkpoint_read_before_fencing(patch):
             async with context.cluster.writer(f"sim.{role}.{topic}.{partition}") as writer:
                 await commit_loop._Loop(context, role, reader, writer, stage).run()
 
-    patch(worker, "run_partition", run_partition)
+    patch(commit_loop, "run_partition", run_partition)
 
 
 def failed_send_ignored(patch):

@@ -114,7 +114,7 @@ def test_a_combiner_with_a_warm_store_reads_only_the_snapshots_that_it_missed(tm
         run.fleet.restarts = True
         run.fleet.start(1, process.folder)
         await asyncio.sleep(5)
-        registry = run.fleet.running[1].worker.context.metrics.registry
+        registry = run.fleet.running[1].worker.context.telemetry.registry
         assert 0 < registry.get_sample_value("streamsketch_snapshots_read_total") == missed < before
 
     simulate(0, tmp_path, story, **CALM, layout=[("ingest", "window"), ("combiner",)])
@@ -135,7 +135,7 @@ def test_a_worker_overtaken_during_the_very_first_start_joins_in(tmp_path):
     async def story(run):
         slow, fast = run.fleet.running.values()
         fast.frozen = True
-        await until(lambda: is_running(slow, "_first_charter"))
+        await until(lambda: is_running(slow, "_first_manifest"))
         slow.frozen = True
         run.loop.thaw(fast)
         await run.traffic.send_for(8)

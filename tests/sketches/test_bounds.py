@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom, norm
 
 from streamsketch import ThetaSketch
-from streamsketch._kernel.bounds import binomial_bounds
+from streamsketch._sketches.theta.bounds import binomial_bounds
 from tests.support.sketches import theta_of
 
 

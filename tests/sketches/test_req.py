@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamsketch import ReqSketch
-from streamsketch._kernel import cpu
+from streamsketch._native import cpu
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.sketches import req_of
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._kernel.unions import union_bytes
+from streamsketch._sketches.theta.unions import union_bytes
 from tests.support.prerequisites import shared
 from tests.support.sketches import THETA_MAX, their_theta_of, theta_of
 

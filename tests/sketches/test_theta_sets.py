@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamsketch import ThetaSketch, union
-from streamsketch._kernel.unions import union_bytes
+from streamsketch._sketches.theta.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.sketches import THETA_MAX, rebuilt_theta_of, their_theta_of, theta_of
 

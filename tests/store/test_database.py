@@ -5,8 +5,8 @@ import pytest
 
 from streamsketch._config import parse_pipeline
 from streamsketch._errors import FormatError, NewerFormatError, StreamsketchError, UsageError
-from streamsketch._kernel.packed import Packed
-from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId, in_batches
+from streamsketch._native.packed import Packed
+from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._store.cache_file import claim_cache_file
@@ -100,7 +100,7 @@ def test_a_writer_that_slips_in_between_two_commits_is_not_overwritten(store):
 @pytest.mark.parametrize("count", [1, 5, 341, 700])
 def test_any_number_of_rows_is_stored_and_found_again(tmp_path, count, monkeypatch):
     monkeypatch.setattr("streamsketch_agents._store.series._MOST_REMEMBERED", 300)
-    sheet, numbers = SheetId("users", "1h", 0, 3_600_000), list(range(count))
+    sheet, numbers = WindowId("users", "1h", 0, 3_600_000), list(range(count))
     keys = Packed(b'{"page":"%d"}' % number for number in numbers)
     sketches = Packed(bytes(2 * number) for number in numbers)
     columns = keys, [1] * count, numbers, numbers[::-1], sketches

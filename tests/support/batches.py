@@ -5,7 +5,7 @@ import struct
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 
-from streamsketch._events.record_batches import unpack_fetch
+from streamsketch._decode.kafka.record_batches import unpack_fetch
 
 CODECS = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
 

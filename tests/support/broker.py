@@ -1,7 +1,7 @@
-"""Real Kafka for tests, as a context manager. devtools/kafka.py describes the arguments."""
+"""Real Kafka for tests, as a context manager. tools/kafka.py describes the arguments."""
 
-from devtools import kafka
 from tests.support.maven import require_java
+from tools import kafka
 
 
 def running_broker(folder, properties=None, listeners=None, **options):

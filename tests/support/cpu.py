@@ -2,7 +2,7 @@
 
 import pytest
 
-from streamsketch._kernel import cpu
+from streamsketch._native import cpu
 
 
 @pytest.fixture(params=cpu.available_levels())

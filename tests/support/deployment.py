@@ -14,10 +14,10 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.protocol.admin import DeleteGroupsRequest
 
-from devtools.processes import Child, free_port
 from streamsketch_agents._config_file import load_pipeline
 from streamsketch_agents._kafka.admin import open_admin
 from tests.support import command
+from tools.processes import Child, free_port
 
 CONFIG = """
 name = "{name}"

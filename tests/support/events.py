@@ -4,7 +4,7 @@ import orjson
 
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import Pipeline
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
 from tests.support.batches import records
 from tests.support.partials import drain
 

@@ -1,10 +1,10 @@
 """Reads bytes as the file commands do, with no operator behind."""
 
 from streamsketch._config.files import Files
-from streamsketch._formats.compression import decompressed
-from streamsketch._formats.detection import detect
-from streamsketch._formats.needs import Needs
-from streamsketch._formats.text import Text
+from streamsketch._decode.files.compression import decompressed
+from streamsketch._decode.files.detection import detect
+from streamsketch._decode.files.needs import Needs
+from streamsketch._decode.files.text import Text
 
 
 def in_pieces(data, size):

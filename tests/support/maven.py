@@ -1,7 +1,7 @@
 """Java libraries for tests. Without Java or Maven the test skips, except under CI."""
 
-from devtools import maven
 from tests.support.prerequisites import require
+from tools import maven
 
 
 def require_java():

@@ -3,8 +3,8 @@
 from collections import namedtuple
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._records.keys import key_text
-from streamsketch._records.partials import Bundle
+from streamsketch._keys import key_text
+from streamsketch._records.partials import PartialBatch
 
 Partial = namedtuple("Partial", "metric key start_ms events sketch")
 
@@ -13,13 +13,13 @@ def users(start_ms, ids, metric="users", k=4096, seed=9001, **key):
     sketch = ThetaSketch(k=k, seed=seed)
     sketch.update_many(ids)
     sketch.rebuild()
-    return Bundle.of_one(metric, start_ms, key_text(key), len(ids), sketch.to_bytes())
+    return PartialBatch.of_one(metric, start_ms, key_text(key), len(ids), sketch.to_bytes())
 
 
 def latencies(start_ms, values, metric="latency", **key):
     sketch = ReqSketch()
     sketch.update_many(values)
-    return Bundle.of_one(metric, start_ms, key_text(key), len(values), sketch.to_bytes())
+    return PartialBatch.of_one(metric, start_ms, key_text(key), len(values), sketch.to_bytes())
 
 
 def unbundled(bundles):

@@ -7,7 +7,7 @@ import json
 import fastavro
 from google.protobuf import descriptor_pb2, text_format
 
-from streamsketch._events.schemas import Schemas, SchemaText
+from streamsketch._decode.kafka.schemas import Schemas, SchemaText
 
 
 def framed(schema_id, payload):

@@ -2,8 +2,8 @@
 
 import re
 
-from devtools.processes import Child
 from tests.support.command import STREAMSKETCH
+from tools.processes import Child
 
 
 class Server(Child):

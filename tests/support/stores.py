@@ -7,8 +7,8 @@ import orjson
 
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._config import parse_pipeline
-from streamsketch._records.keys import key_text
-from streamsketch._records.partials import Bundle
+from streamsketch._keys import key_text
+from streamsketch._records.partials import PartialBatch
 from streamsketch._time import END_OF_TIME, to_instant
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._store.answering import answer
@@ -79,4 +79,4 @@ def _partial(pipeline, name, key, time, items):
         sketch = ReqSketch(metric.k, metric.high_rank_accuracy, seed=1)
     sketch.update_many(np.arange(items.start, items.stop) if isinstance(items, range) else items)
     start_ms = pipeline.windows.grid.floor(instant(time) if isinstance(time, str) else time)
-    return Bundle.of_one(name, start_ms, key_text(key), len(items), sketch.to_bytes())
+    return PartialBatch.of_one(name, start_ms, key_text(key), len(items), sketch.to_bytes())

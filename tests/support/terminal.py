@@ -13,11 +13,11 @@ from pathlib import Path
 
 from click.testing import CliRunner
 
-from devtools.processes import Child, free_port
 from streamsketch_agents._cli.main import main
 from tests.support.checkout import is_for_the_checkout, run_in_checkout
 from tests.support.command_lines import first_command, words_of
 from tests.support.servers import Server
+from tools.processes import Child, free_port
 
 _SERVERS = {"serve", "worker", "demo"}
 _KAFKA_CLIENTS = {"worker", "produce", "check", "dead-letters", "reset"}

@@ -7,11 +7,11 @@ from unittest import mock
 import orjson
 
 from streamsketch import ReqSketch
-from streamsketch._events.cells import CELLS_HEADER
-from streamsketch._events.kafka_values import METRICS_HEADER
-from streamsketch._events.record_batches import unpack_fetch
-from streamsketch._kernel.csv_events import cells_by_row
-from streamsketch._operators.ingest import Ingest
+from streamsketch._decode.csv.cells import CELLS_HEADER
+from streamsketch._decode.csv.reader import cells_by_row
+from streamsketch._decode.kafka.events import METRICS_HEADER
+from streamsketch._decode.kafka.record_batches import unpack_fetch
+from streamsketch._ingest.operator import Ingest
 from tests.support.batches import batch
 from tests.support.events import NOW_MS, pipeline, req, theta
 from tests.support.partials import drain
@@ -56,7 +56,7 @@ class _Ingest(Ingest):
 
     @property
     def folded(self):
-        return self._ledger.tally.read - self.left
+        return self._outcomes.tally.read - self.left
 
 
 def _outcome(ingest):

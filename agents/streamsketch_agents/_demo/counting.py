@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from streamsketch._config import parse_pipeline
-from streamsketch._events.tally import Tally
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
+from streamsketch._ingest.tally import Tally
 from streamsketch._time import WEEK_MS, Grid, Span, format_instant
 from streamsketch_agents._demo import story
 from streamsketch_agents._demo.shop import Shop, json_lines

@@ -5,12 +5,12 @@ import sys
 from types import TracebackType
 from typing import Self
 
-from streamsketch_agents._files.sources import Source
+from streamsketch_agents._files.sources import InputFile
 from streamsketch_agents._printable import printable
 
 
 class Console:
-    def __init__(self, sources: list[Source]) -> None:
+    def __init__(self, sources: list[InputFile]) -> None:
         self._bar = None
         if sys.stderr.isatty():
             from tqdm import tqdm  # Slow to import.
@@ -30,7 +30,7 @@ class Console:
         if self._bar is not None:
             self._bar.close()
 
-    def begin(self, source: Source) -> None:
+    def begin(self, source: InputFile) -> None:
         if self._bar is not None:
             self._bar.set_description(printable(source.name)[-40:])
 

@@ -9,10 +9,10 @@ from types import TracebackType
 from typing import Self
 
 from streamsketch._config import Pipeline
-from streamsketch._events.cells import Dialect
-from streamsketch._formats.blocks import BLOCK_BYTES, Block
-from streamsketch._formats.file_format import FileFormat
-from streamsketch._operators.ingest import Drained, Ingest
+from streamsketch._decode.csv.cells import Dialect
+from streamsketch._decode.files.blocks import BLOCK_BYTES, Block
+from streamsketch._decode.files.file_format import FileFormat
+from streamsketch._ingest.operator import Drained, Ingest
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._heap import keep_freed_memory

@@ -11,18 +11,18 @@ from contextlib import contextmanager, nullcontext
 from typing import IO
 
 from streamsketch._config import Pipeline
+from streamsketch._decode.files.needs import Needs
 from streamsketch._errors import UsageError
-from streamsketch._events.tally import Tally
-from streamsketch._formats.needs import Needs
-from streamsketch._operators.ingest import NOTE_OF_1970, Drained, Ingest
+from streamsketch._ingest.operator import NOTE_OF_1970, Drained, Ingest
+from streamsketch._ingest.tally import Tally
 from streamsketch._time import END_OF_TIME, START_OF_TIME
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._files.console import Console
 from streamsketch_agents._files.counting import Counting, feed
-from streamsketch_agents._files.novelty import Novelty, Portion
+from streamsketch_agents._files.deduplication import Deduplicator, Portion
 from streamsketch_agents._files.reading import Reading, naming
 from streamsketch_agents._files.report import RunReport, check_dates, nothing_counted, write_rejects
-from streamsketch_agents._files.sources import Source
+from streamsketch_agents._files.sources import InputFile
 from streamsketch_agents._store.ledger import Entry, FileLedger
 from streamsketch_agents._wording import counted, describe_missing
 
@@ -56,7 +56,7 @@ class Run:
         self.fields_seen: dict[str, None] = {}
         self.has_committed = False
 
-    def ingest(self, sources: list[Source]) -> None:
+    def ingest(self, sources: list[InputFile]) -> None:
         for source in sources:
             self.console.begin(source)
             with naming(source):
@@ -79,12 +79,12 @@ class Run:
 
 
 class _File:
-    def __init__(self, run: Run, source: Source) -> None:
+    def __init__(self, run: Run, source: InputFile) -> None:
         self._run = run
         self._source = source
         self._tally = Tally()
         self._reaches_1970 = False
-        self._novelty = Novelty(run.ledger, frozenset(run.pipeline.metrics), run.again, self._say)
+        self._deduplicator = Deduplicator(run.ledger, frozenset(run.pipeline.metrics), run.again, self._say)
         self._counting = Counting(run.pipeline, run.threads, self._take)
         self._entry: Entry | None = None
         self._entry_id: int | None = None
@@ -98,7 +98,7 @@ class _File:
 
     def ingest(self) -> None:
         with self._counting, _deferring_signals(self._stop) if self._is_stream else nullcontext():
-            for portion in self._novelty.portions(self._reading, self._reopen):
+            for portion in self._deduplicator.portions(self._reading, self._reopen):
                 if portion.block.is_unfinished:
                     self._add_last_line(portion)
                 else:
@@ -107,7 +107,7 @@ class _File:
             self._counting.flush()
         self._record()
         self._run.console.advance(max(0, (self._source.size_bytes or 0) - self._shown_bytes))
-        self._judge()
+        self._check_and_report()
         self._run.report.add(self._reading, self._tally)
 
     def _open(self) -> Reading:
@@ -146,7 +146,7 @@ class _File:
         if self._tally.read >= _HOPELESS_EVENTS:
             check_dates(self._reading, self._tally)
             if self._tally.rejected == self._tally.read and not self._tally.counted_by_metric.total():
-                self._judge()
+                self._check_and_report()
         self._run.store.add(drained.partials)
 
     def _between_pieces(self) -> None:
@@ -180,14 +180,14 @@ class _File:
             for reason in self._tally.reasons
             if reason.outcome == "rejected"
             and not self._tally.counted_by_metric[reason.metric]
-            and not self._novelty.counted_bytes.get(reason.metric)
+            and not self._deduplicator.counted_bytes.get(reason.metric)
         }
         entry = self._entry._replace(metrics=self._entry.metrics - failed)
         self._entry_id = self._run.ledger.add(entry, replacing=self._entry_id)
         self._entry = None
 
-    def _judge(self) -> None:
-        tally, reading, known_as = self._tally, self._reading, self._novelty.known_as
+    def _check_and_report(self) -> None:
+        tally, reading, known_as = self._tally, self._reading, self._deduplicator.known_as
         check_dates(reading, tally)
         seen = list(dict.fromkeys([*reading.fields_seen(), *sorted(tally.fields_sample)]))
         if tally.read:
@@ -207,13 +207,13 @@ class _File:
         self._say(self._outcome())
 
     def _outcome(self) -> str:
-        events, known_as = counted(self._tally.read, "event"), self._novelty.known_as
+        events, known_as = counted(self._tally.read, "event"), self._deduplicator.known_as
         if not known_as:
             return f"{events}, read as {self._reading.format.name}"
         earlier = "" if known_as == self._source.name else f" as {known_as}"
         if not self._tally.read:
             return f"already ingested{earlier}; nothing is new"
-        if fresh := sorted(metric for metric, size_bytes in self._novelty.counted_bytes.items() if not size_bytes):
+        if fresh := sorted(metric for metric, size_bytes in self._deduplicator.counted_bytes.items() if not size_bytes):
             return f"{events}; what was ingested before{earlier} is added only to {', '.join(fresh)}"
         return f"{events} beyond what was ingested before{earlier}"
 

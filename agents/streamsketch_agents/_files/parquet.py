@@ -13,11 +13,11 @@ from uuid import UUID
 import orjson
 import xxhash
 
+from streamsketch._decode.files.blocks import BLOCK_BYTES, Block, too_long
+from streamsketch._decode.files.compression import check_expansion
+from streamsketch._decode.files.needs import Needs
+from streamsketch._decode.files.tables import spelled_as
 from streamsketch._errors import FormatError, StreamsketchError
-from streamsketch._formats.blocks import BLOCK_BYTES, Block, too_long
-from streamsketch._formats.compression import check_expansion
-from streamsketch._formats.needs import Needs
-from streamsketch._formats.tables import spelled_as
 
 try:
     import pyarrow as pa

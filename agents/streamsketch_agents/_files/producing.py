@@ -10,18 +10,18 @@ import orjson
 from aiokafka.codec import lz4_encode
 
 from streamsketch._config import Pipeline
+from streamsketch._decode.csv.cells import CELLS_HEADER, Dialect
+from streamsketch._decode.csv.reader import cells_by_row
+from streamsketch._decode.files.blocks import Block
+from streamsketch._decode.files.file_format import FileFormat, Table
+from streamsketch._decode.files.needs import Needs
 from streamsketch._errors import FormatError, UsageError
-from streamsketch._events.cells import CELLS_HEADER, Dialect
-from streamsketch._formats.blocks import Block
-from streamsketch._formats.file_format import FileFormat, Table
-from streamsketch._formats.needs import Needs
-from streamsketch._kernel.csv_events import cells_by_row
-from streamsketch._operators.ingest import Ingest
+from streamsketch._ingest.operator import Ingest
 from streamsketch_agents._files.console import Console
 from streamsketch_agents._files.counting import feed
 from streamsketch_agents._files.reading import Reading, naming
 from streamsketch_agents._files.report import check_dates
-from streamsketch_agents._files.sources import Source
+from streamsketch_agents._files.sources import InputFile
 from streamsketch_agents._kafka.admin import open_admin
 from streamsketch_agents._kafka.topics import ensure_input_topic, record_limit_bytes
 from streamsketch_agents._kafka.writer import Record, Writer, open_writer
@@ -46,7 +46,7 @@ class Production:
         self._next_partition = 0
         self._is_over = threading.Event()
 
-    async def produce(self, sources: list[Source]) -> None:
+    async def produce(self, sources: list[InputFile]) -> None:
         async with open_admin(self._pipeline.kafka) as admin:
             partitions = await ensure_input_topic(admin, self._pipeline, self._topic)
             limit_bytes = await record_limit_bytes(admin, self._topic) - _FRAMING_BYTES
@@ -76,7 +76,7 @@ class Production:
                 raise outcome
         self._next_partition = (self._next_partition + len(records)) % partitions
 
-    def _batches(self, source: Source, limit_bytes: int) -> Iterator[list[Record]]:
+    def _batches(self, source: InputFile, limit_bytes: int) -> Iterator[list[Record]]:
         self._console.begin(source)
         with naming(source):
             reading, events = Reading(source, self._needs, self._on_read), 0

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
+from streamsketch._decode.files.blocks import Block, peek
+from streamsketch._decode.files.compression import decompressed
+from streamsketch._decode.files.detection import detect
+from streamsketch._decode.files.file_format import FileFormat, leaves
+from streamsketch._decode.files.needs import Needs
+from streamsketch._decode.files.text import Text
 from streamsketch._errors import FormatError
-from streamsketch._events.tally import Tally
-from streamsketch._formats.blocks import Block, peek
-from streamsketch._formats.compression import decompressed
-from streamsketch._formats.detection import detect
-from streamsketch._formats.file_format import FileFormat, leaves
-from streamsketch._formats.needs import Needs
-from streamsketch._formats.text import Text
-from streamsketch_agents._files.sources import Source
+from streamsketch._ingest.tally import Tally
+from streamsketch_agents._files.sources import InputFile
 
 _EVENTS_SAMPLED = 200
 # 0x15 opens the Thrift structure that follows the mark, and no header of a table has it.
@@ -25,7 +25,7 @@ class Reading:
     format: FileFormat
     blocks: Iterator[Block]
 
-    def __init__(self, source: Source, needs: Needs, on_read: Callable[[int], object] = lambda size: None) -> None:
+    def __init__(self, source: InputFile, needs: Needs, on_read: Callable[[int], object] = lambda size: None) -> None:
         self.source = source
         self.fingerprint: bytes | None = None
         """Of a Parquet file, whose blocks hold only some of its columns and so cannot identify it."""
@@ -93,7 +93,7 @@ class Reading:
 
 
 @contextmanager
-def naming(source: Source) -> Iterator[None]:
+def naming(source: InputFile) -> Iterator[None]:
     """Puts the source's name in front of what is wrong with it."""
     try:
         yield

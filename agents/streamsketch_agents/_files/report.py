@@ -6,7 +6,7 @@ from typing import IO
 import orjson
 
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._events.tally import EXAMPLES, Reason, Tally
+from streamsketch._ingest.tally import EXAMPLES, Reason, Tally
 from streamsketch._records.dead_letters import DeadLetter
 from streamsketch_agents._files.reading import Reading
 from streamsketch_agents._printable import printable

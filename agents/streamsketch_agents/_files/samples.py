@@ -10,15 +10,15 @@ import orjson
 
 from streamsketch._config import Pipeline, parse_pipeline
 from streamsketch._config.files import Files
+from streamsketch._decode.files.file_format import FileFormat
+from streamsketch._decode.files.needs import Needs
+from streamsketch._decode.kafka.schemas import Schemas, is_framed
+from streamsketch._decode.refusal import Refusal
 from streamsketch._drafting.template import Origin
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._events.refusal import Refusal
-from streamsketch._events.schemas import Schemas, is_framed
-from streamsketch._formats.file_format import FileFormat
-from streamsketch._formats.needs import Needs
 from streamsketch_agents._config_file import look_up
 from streamsketch_agents._files.reading import Reading, naming
-from streamsketch_agents._files.sources import Source
+from streamsketch_agents._files.sources import InputFile
 
 _EVENTS = 20_000
 _BYTES = 16 << 20
@@ -29,7 +29,7 @@ _PLACEHOLDER = 'name = "init"\nwindows.size = "1h"\nmetrics.ids = { type = "thet
 Sample = tuple[list[dict[str, Any]], Origin]
 
 
-def sample_file(source: Source) -> Sample:
+def sample_file(source: InputFile) -> Sample:
     events: list[dict[str, Any]] = []
     size_bytes = 0
     with naming(source):
@@ -69,7 +69,7 @@ def _as_toml(name: str, table: dict[str, Any]) -> str:
 async def _recent_events(pipeline: Pipeline, topic: str) -> list[dict[str, Any]]:
     # aiokafka and aiohttp are slow to import, and a file needs neither.
     from streamsketch_agents._kafka.sampling import recent_records
-    from streamsketch_agents._registry import Registry
+    from streamsketch_agents._kafka.schema_registry import Registry
 
     registry, values = Registry(pipeline), []
     for _, records in await recent_records(pipeline.kafka, topic, _RECORDS_A_PARTITION):

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from streamsketch._decode.files.blocks import BLOCK_BYTES
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._formats.blocks import BLOCK_BYTES
 
 _LOOK_AHEAD_BYTES = 4096
 _GATHER_S = 0.02
@@ -18,7 +18,7 @@ _BOOKKEEPING = ("_SUCCESS", "_metadata", "_common_metadata", "_temporary", "_del
 _NOT_EVENTS = (".toml", ".md", ".crc", ".db", ".db-wal", ".db-shm", ".db-journal", ".sqlite")
 
 
-class Source(NamedTuple):
+class InputFile(NamedTuple):
     name: str
     path: Path | None
     """None for standard input."""
@@ -37,13 +37,13 @@ class Source(NamedTuple):
                 yield piece
 
 
-def find_sources(names: Iterable[str], ours: Iterable[Path] = ()) -> list[Source]:
+def find_sources(names: Iterable[str], ours: Iterable[Path] = ()) -> list[InputFile]:
     """Folders are read to any depth, in order of name, without the files in `ours`, which the run itself uses."""
     left_out = {f"{path.resolve()}{suffix}" for path in ours for suffix in ("", "-wal", "-shm", "-journal")}
     sources = []
     for name in names:
         if name == "-":
-            sources.append(Source("standard input", None, None))
+            sources.append(InputFile("standard input", None, None))
         elif Path(name).is_dir():
             paths = [path for path in _walk(Path(name)) if str(path.resolve()) not in left_out]
             if not paths:
@@ -56,10 +56,10 @@ def find_sources(names: Iterable[str], ours: Iterable[Path] = ()) -> list[Source
     return sources
 
 
-def _source(path: Path) -> Source:
+def _source(path: Path) -> InputFile:
     status = path.stat()
     name = os.fsencode(path).decode(errors="replace")
-    return Source(name, path, status.st_size if stat.S_ISREG(status.st_mode) else None)
+    return InputFile(name, path, status.st_size if stat.S_ISREG(status.st_mode) else None)
 
 
 def _walk(folder: Path) -> Iterator[Path]:

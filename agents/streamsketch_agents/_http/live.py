@@ -9,9 +9,9 @@ from aiohttp import web
 
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._query.parameters import Pairs
-from streamsketch._query.suggestions import suggestion
-from streamsketch_agents._http.asker import ASKER, Asker
+from streamsketch._suggestions import suggestion
 from streamsketch_agents._http.errors import RefusedError, describe
+from streamsketch_agents._http.query_pool import QUERY_POOL, QueryPool
 
 STREAMS = 128
 HEARTBEAT_S = 15
@@ -23,15 +23,15 @@ _HEADERS = {"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
 
 
 def add_live(app: web.Application) -> None:
-    streams = _Streams(app[ASKER])
-    # Before the asker closes, so that no stream reports that as trouble.
+    streams = _Streams(app[QUERY_POOL])
+    # Before the pool closes, so that no stream reports that as trouble.
     app.on_shutdown.insert(0, streams.stop)
     app.router.add_get("/v1/live", streams.serve, allow_head=False)
 
 
 class _Streams:
-    def __init__(self, asker: Asker) -> None:
-        self._asker = asker
+    def __init__(self, pool: QueryPool) -> None:
+        self._pool = pool
         self._open = 0
         self._stopping = asyncio.Event()
 
@@ -82,7 +82,7 @@ class _Streams:
             return _event(b"trouble", orjson.dumps(describe(error)[1]))
 
     async def _ask(self, request: web.Request, pairs: Pairs) -> bytes:
-        return await self._asker.ask("query", pairs, lambda: request.transport is None)
+        return await self._pool.ask("query", pairs, lambda: request.transport is None)
 
     async def _resolved(self, pairs: Pairs) -> Pairs:
         """With a standing query's expression, window and step in place of its name."""
@@ -91,7 +91,7 @@ class _Streams:
             return rest
         if len(names) > 1 or any(value and name in ("expr", "step", "window") for name, value in rest):
             raise UsageError("query: wants one name, and no expr, step or window beside it")
-        catalog = orjson.loads(await self._asker.ask("catalog", []))
+        catalog = orjson.loads(await self._pool.ask("catalog", []))
         queries = {query["name"]: query for query in catalog["queries"]}
         if not (query := queries.get(names[0])):
             raise UsageError(f"query: unknown query {names[0][:60]!r}; {suggestion(names[0], queries, 'queries')}")

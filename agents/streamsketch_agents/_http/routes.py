@@ -10,10 +10,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamsketch._errors import StreamsketchError
 from streamsketch_agents._http.access import Access
-from streamsketch_agents._http.asker import ASKER, Asker
 from streamsketch_agents._http.errors import RefusedError, describe
 from streamsketch_agents._http.live import add_live
 from streamsketch_agents._http.page import add_page
+from streamsketch_agents._http.query_pool import QUERY_POOL, QueryPool
 from streamsketch_agents._http.service import Service
 from streamsketch_agents._store.answering import ROUTES
 
@@ -21,7 +21,7 @@ _HEADERS_OF_STATUS = {401: {hdrs.WWW_AUTHENTICATE: "Bearer"}, 503: {hdrs.RETRY_A
 
 
 def add_routes(app: web.Application, service: Service, access: Access) -> None:
-    asker = app[ASKER] = Asker(service)
+    pool = app[QUERY_POOL] = QueryPool(service)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -51,7 +51,7 @@ def add_routes(app: web.Application, service: Service, access: Access) -> None:
 
     app.middlewares.append(guard)
     app.on_response_prepare.append(_add_common_headers)
-    app.on_shutdown.append(lambda app: asker.close())
+    app.on_shutdown.append(lambda app: pool.close())
     app.router.add_get("/healthz", healthz)
     app.router.add_get("/readyz", readyz)
     app.router.add_get("/metrics", metrics)
@@ -63,7 +63,7 @@ def add_routes(app: web.Application, service: Service, access: Access) -> None:
 
 
 async def _answer(route: str, request: web.Request) -> web.Response:
-    body = await request.app[ASKER].ask(route, list(request.query.items()), lambda: request.transport is None)
+    body = await request.app[QUERY_POOL].ask(route, list(request.query.items()), lambda: request.transport is None)
     return web.Response(body=body, content_type="application/octet-stream" if route == "export" else "application/json")
 
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 from streamsketch._config.kafka import Kafka
 from streamsketch_agents._kafka.admin import Admin, open_admin
 from streamsketch_agents._kafka.membership import OnAssignment, stay_in_group
-from streamsketch_agents._kafka.reader import Reader, open_reader
+from streamsketch_agents._kafka.reader import PartitionReader, open_reader
 from streamsketch_agents._kafka.writer import Writer, open_writer
 
 
@@ -18,7 +18,7 @@ class Cluster:
     def admin(self) -> AbstractAsyncContextManager[Admin]:
         return open_admin(self._kafka)
 
-    def reader(self, topic: str, partition: int) -> AbstractAsyncContextManager[Reader]:
+    def reader(self, topic: str, partition: int) -> AbstractAsyncContextManager[PartitionReader]:
         return open_reader(self._kafka, topic, partition)
 
     def writer(self, transactional_id: str) -> AbstractAsyncContextManager[Writer]:

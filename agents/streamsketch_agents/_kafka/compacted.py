@@ -6,10 +6,10 @@ from contextlib import AsyncExitStack
 from typing import Generic, Protocol, TypeVar
 
 from streamsketch._config.kafka import Kafka
+from streamsketch._decode.kafka.record_batches import Records
 from streamsketch._errors import FormatError, StreamsketchError
-from streamsketch._events.record_batches import Records
 from streamsketch_agents._kafka.admin import open_admin
-from streamsketch_agents._kafka.reader import Fetched, Reader, open_reader, read_through
+from streamsketch_agents._kafka.reader import Fetched, PartitionReader, open_reader, read_through
 
 _WAIT_S = 0.5
 
@@ -56,7 +56,7 @@ async def read_newest(
 
 
 class _Partition(Generic[_T]):
-    def __init__(self, reader: Reader, decode: Callable[[bytes], _T], on_damage: OnDamage | None) -> None:
+    def __init__(self, reader: PartitionReader, decode: Callable[[bytes], _T], on_damage: OnDamage | None) -> None:
         self._reader = reader
         self._decode = decode
         self._on_damage = on_damage

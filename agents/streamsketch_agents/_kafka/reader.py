@@ -18,8 +18,8 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from streamsketch._config.kafka import Kafka
+from streamsketch._decode.kafka.record_batches import Records, unpack_fetch
 from streamsketch._errors import StreamsketchError
-from streamsketch._events.record_batches import Records, unpack_fetch
 from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, connected_client
 
 FETCH_BYTES = 2 << 20
@@ -40,7 +40,7 @@ class OutOfRange(StreamsketchError):
     """The partition does not hold the offset asked for."""
 
 
-class Reader:
+class PartitionReader:
     def __init__(self, client: AIOKafkaClient, topic: str, partition: int) -> None:
         self._client = client
         self.topic = topic
@@ -102,13 +102,15 @@ class Reader:
 
 
 @asynccontextmanager
-async def open_reader(kafka: Kafka, topic: str, partition: int) -> AsyncIterator[Reader]:
+async def open_reader(kafka: Kafka, topic: str, partition: int) -> AsyncIterator[PartitionReader]:
     """On a connection of its own, since a broker answers one request at a time and a fetch may wait."""
     async with connected_client(kafka) as client:
-        yield Reader(client, topic, partition)
+        yield PartitionReader(client, topic, partition)
 
 
-async def read_through(reader: Reader, offset: int, end_offset: int, patience_s: float = 90) -> AsyncIterator[Records]:
+async def read_through(
+    reader: PartitionReader, offset: int, end_offset: int, patience_s: float = 90
+) -> AsyncIterator[Records]:
     """Committed records from `offset` to at least `end_offset`, waiting for open transactions to end.
 
     It goes on to the end of what is committed: compaction may have dropped a record in favour of a later one.

@@ -1,8 +1,8 @@
 """A look at a topic's newest records, without joining a group."""
 
 from streamsketch._config.kafka import Kafka
+from streamsketch._decode.kafka.record_batches import Records
 from streamsketch._errors import StreamsketchError
-from streamsketch._events.record_batches import Records
 from streamsketch_agents._kafka.admin import open_admin
 from streamsketch_agents._kafka.reader import open_reader
 

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from streamsketch._query.source import Series, Stretch
-from streamsketch._query.times import Range
+from streamsketch._time.parsing import Range
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.database import explaining_errors, read_header

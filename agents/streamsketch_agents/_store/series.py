@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 from streamsketch._config import Definition
 from streamsketch._errors import StreamsketchError
-from streamsketch._kernel.key_map import KeyMap
-from streamsketch._kernel.packed import Packed
-from streamsketch._records.keys import key_fields
+from streamsketch._keys import key_fields
+from streamsketch._native.key_map import KeyMap
+from streamsketch._native.packed import Packed
 from streamsketch_agents._store.rows import execute_for_rows
 
 NO_SERIES = 0

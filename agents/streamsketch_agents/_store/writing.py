@@ -10,8 +10,8 @@ from typing import Any
 import orjson
 
 from streamsketch._config import Definition
-from streamsketch._kernel.packed import Packed
-from streamsketch._records.snapshots import SheetId, Snapshot, SnapshotBatch, SnapshotId
+from streamsketch._native.packed import Packed
+from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._store.database import explaining_errors
 from streamsketch_agents._store.rows import execute_for_rows
@@ -104,7 +104,7 @@ class StoreWriter:
         row = self.connection.execute(f"SELECT {_BODY} FROM snapshots WHERE {_ROW}", snapshot_id).fetchone()
         return row and Snapshot(snapshot_id, row[0], row[1], bool(row[2]), *row[3:])
 
-    def find(self, sheet: SheetId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]:
+    def find(self, sheet: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]:
         """The key, revision, events, last partial and sketch of each that is stored."""
         key_of = dict(zip(self._series.find(sheet.metric, keys), keys, strict=True))
         key_of.pop(NO_SERIES, None)
@@ -121,7 +121,7 @@ class StoreWriter:
 
     def incomplete(
         self, partition: int, instant_ms: int, windows: Collection[str], limit: int
-    ) -> dict[SheetId, Packed]:
+    ) -> dict[WindowId, Packed]:
         query = """SELECT metric, window_size, start_ms, end_ms, CAST(key AS BLOB)
                    FROM snapshots INDEXED BY open_snapshots JOIN series ON series.id = series_id
                    WHERE partition = ? AND end_ms <= ? AND NOT complete
@@ -129,7 +129,7 @@ class StoreWriter:
         keys = defaultdict(list)
         for row in self.connection.execute(query, (partition, instant_ms, orjson.dumps(list(windows)).decode(), limit)):
             keys[row[:4]].append(row[4])
-        return {SheetId(*sheet): Packed(each) for sheet, each in keys.items()}
+        return {WindowId(*sheet): Packed(each) for sheet, each in keys.items()}
 
     def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]:
         """Key by key, each in time order. Read a page at a time, since the store is written meanwhile."""

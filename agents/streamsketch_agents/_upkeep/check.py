@@ -4,16 +4,16 @@ from collections.abc import AsyncIterator
 from typing import Literal, NamedTuple
 
 from streamsketch._errors import StreamsketchError
-from streamsketch._events.tally import Tally
-from streamsketch._operators.ingest import Ingest
-from streamsketch._records.meta import CHARTER_KEY, Charter
+from streamsketch._ingest.operator import Ingest
+from streamsketch._ingest.tally import Tally
+from streamsketch._records.meta import MANIFEST_KEY, Manifest
 from streamsketch_agents._kafka.admin import Admin
 from streamsketch_agents._kafka.sampling import recent_records
 from streamsketch_agents._kafka.topics import Shape, check_shape, record_limit_bytes, shapes
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.manifest import fitted_definition
+from streamsketch_agents._runtime.meta_log import MetaLog
 from streamsketch_agents._wording import describe_missing
-from streamsketch_agents._worker.charter import fitted_definition
-from streamsketch_agents._worker.context import Context
-from streamsketch_agents._worker.meta_log import MetaLog
 
 _SAMPLE_PER_PARTITION = 1000
 
@@ -55,7 +55,7 @@ async def _check_definition(context: Context) -> Finding:
     meta = MetaLog(context)
     try:
         await meta.skim()
-        if stored := meta.get(CHARTER_KEY, Charter):
+        if stored := meta.get(MANIFEST_KEY, Manifest):
             fitted_definition(context.pipeline, stored)
     except StreamsketchError as error:
         return Finding("fault", str(error))

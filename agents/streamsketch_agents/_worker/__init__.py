@@ -1,1 +1,1 @@
-"""A Kafka worker: the ingest, window and combiner agents. Only app.py knows of Faust."""
+"""A worker: the process that runs some of the three agents. Only app.py knows of Faust."""

@@ -7,18 +7,18 @@ from typing import Any
 
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch._time import START_OF_TIME, format_instant
+from streamsketch_agents._combiner.agent import CombinerAgent
+from streamsketch_agents._ingest.agent import IngestAgent
 from streamsketch_agents._kafka.membership import Assignment, OnAssignment
 from streamsketch_agents._kafka.topics import group_name
+from streamsketch_agents._runtime.agent import Agent
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.manifest import agree_on_manifest
+from streamsketch_agents._runtime.meta_log import MetaLog
+from streamsketch_agents._runtime.ownership import Ownership
+from streamsketch_agents._runtime.replica import Replica
 from streamsketch_agents._store.cache_file import CacheFile
-from streamsketch_agents._worker.charter import agree_on_charter
-from streamsketch_agents._worker.commit_loop import part_name, run_partition
-from streamsketch_agents._worker.context import Context
-from streamsketch_agents._worker.ingest_stage import IngestStage
-from streamsketch_agents._worker.meta_log import MetaLog
-from streamsketch_agents._worker.ownership import Ownership, Share
-from streamsketch_agents._worker.publisher import Publisher
-from streamsketch_agents._worker.replica import Replica
-from streamsketch_agents._worker.window_stage import WindowStage
+from streamsketch_agents._window.agent import WindowAgent
 
 
 class Worker:
@@ -30,32 +30,34 @@ class Worker:
         self._health = context.health
         self._meta = MetaLog(context)
         self._replica = Replica(context, self._meta, file)
+        self._combiner = CombinerAgent(context, self._meta, self._replica)
+        self._agents: dict[str, Agent] = {
+            "ingest": IngestAgent(context, self._meta),
+            "window": WindowAgent(context, self._meta, self._replica),
+            "combiner": self._combiner,
+        }
         self._health.waiting("pipeline", "starting")
         for role in roles:
             self._health.waiting(f"{role} group", "joining")
-        context.metrics.watermark_delay.set_function(self._watermark_delay_s)
+        context.telemetry.watermark_delay.set_function(self._watermark_delay_s)
 
     async def prepare(self) -> None:
-        await self._health.persevere("pipeline", partial(agree_on_charter, self.context, self._meta))
+        await self._health.keep_trying("pipeline", partial(agree_on_manifest, self.context, self._meta))
 
     async def follow_topics(self) -> None:
         async with asyncio.TaskGroup() as group:
-            group.create_task(self._health.persevere("meta", partial(self._meta.follow, "meta")))
+            group.create_task(self._health.keep_trying("meta", partial(self._meta.follow, "meta")))
             if "combiner" in self.roles:
-                group.create_task(self._health.persevere("store", partial(self._replica.follow, "store")))
+                group.create_task(self._health.keep_trying("store", partial(self._combiner.follow_snapshots, "store")))
 
     async def stay_in_group(self, role: str, tell: OnAssignment) -> None:
-        context = self.context
-        # NAME.meta has one partition, so the combiner that is given it is the one that publishes.
-        topics = {"ingest": context.pipeline.topics, "window": [context.topics.partials]}.get(
-            role, [context.topics.meta]
+        group, topics = group_name(self.context.pipeline.name, role), self._agents[role].topics
+        await self._health.keep_trying(
+            f"{role} group", partial(self.context.cluster.stay_in_group, group, topics, tell)
         )
-        stay = partial(context.cluster.stay_in_group, group_name(context.pipeline.name, role), topics, tell)
-        await self._health.persevere(f"{role} group", stay)
 
     async def work(self, role: str, assignments: AsyncIterable[Assignment]) -> None:
-        run = {"ingest": self._ingest, "window": self._window, "combiner": self._publish}[role]
-        await Ownership(self.context, role, run).follow(assignments)
+        await Ownership(self.context, role, self._agents[role].run_partition).follow(assignments)
 
     def close(self) -> None:
         self._replica.close()
@@ -96,14 +98,3 @@ class Worker:
     def _watermark_delay_s(self) -> float:
         watermark_ms = self._watermark_ms()
         return float("nan") if watermark_ms is None else (self.context.now_ms() - watermark_ms) / 1000
-
-    async def _ingest(self, share: Share, topic: str, partition: int) -> None:
-        open_stage = partial(IngestStage.open, self.context, self._meta, share)
-        await run_partition(self.context, self._meta, "ingest", topic, partition, open_stage)
-
-    async def _window(self, share: Share, topic: str, partition: int) -> None:
-        open_stage = partial(WindowStage.open, self.context, self._meta, self._replica, share)
-        await run_partition(self.context, self._meta, "window", topic, partition, open_stage)
-
-    async def _publish(self, share: Share, topic: str, partition: int) -> None:
-        await Publisher(self.context, self._meta, self._replica).run(part_name("combiner", topic, partition))

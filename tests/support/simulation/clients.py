@@ -4,7 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from streamsketch._events.record_batches import unpack_fetch
+from streamsketch._decode.kafka.record_batches import unpack_fetch
 from streamsketch_agents._kafka.admin import Setting
 from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, closing_quickly
 from streamsketch_agents._kafka.membership import REBALANCING

@@ -26,7 +26,9 @@ class Fleet:
         if not self.restarts:
             return
         run, roles = self._run, self._run.plan.layout[slot]
-        process = WorkerProcess(f"worker {slot}", run.new_cluster(), self.pipelines[slot], roles, folder, run.judge.ask)
+        process = WorkerProcess(
+            f"worker {slot}", run.new_cluster(), self.pipelines[slot], roles, folder, run.checker.ask
+        )
         process.before_step = partial(run.faults.maybe_strike_worker, slot)
         process.task.add_done_callback(partial(self._exited, slot, process))
         self.running[slot] = process

@@ -5,8 +5,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._store.cache_file import CacheFile
-from streamsketch_agents._worker.context import Context
 from streamsketch_agents._worker.worker import Worker
 from tests.support.simulation.loop import Process
 

@@ -8,12 +8,12 @@ from itertools import count
 from random import Random
 from unittest import mock
 
-from streamsketch._kernel.req import _draw_entropy
+from streamsketch._sketches.req.sketch import _draw_entropy
 from tests.support.simulation.broker import Broker
+from tests.support.simulation.checker import Checker
 from tests.support.simulation.clients import SimulatedCluster
 from tests.support.simulation.faults import Faults
 from tests.support.simulation.fleet import Fleet
-from tests.support.simulation.judge import Judge
 from tests.support.simulation.loop import VirtualLoop, current_process
 from tests.support.simulation.network import Network
 from tests.support.simulation.plan import INPUT_TOPIC, SESSION_TIMEOUT_S, Plan
@@ -87,7 +87,7 @@ class Run:
         self.broker.create(INPUT_TOPIC, self.plan.input_partitions, {})
         self.network = Network(self.loop, random, self.plan.latency_s, self.plan.request_fault_rate)
         self.traffic = Traffic(self.loop, random, self.broker)
-        self.judge = Judge(self.loop, self.broker, self.traffic, self.new_folder())
+        self.checker = Checker(self.loop, self.broker, self.traffic, self.new_folder())
         self.fleet = Fleet(self)
         self.faults = Faults(self)
 
@@ -109,7 +109,7 @@ class Run:
             await story(self)
             self.faults.calm_down()
             await self._recovery()
-            self.judge.check(fleet.pipelines[0], fleet.running.values())
+            self.checker.check(fleet.pipelines[0], fleet.running.values())
             fleet.restarts = False
             await asyncio.gather(*map(fleet.stop, list(fleet.running)))
         finally:
@@ -126,7 +126,7 @@ class Run:
         while well_s < _LAST_EMISSIONS_S and not self.errors:
             await asyncio.sleep(1)
             is_over = fleet.is_whole and self.network.is_clear
-            delay = self.judge.what_is_awaited(fleet.running.values()) if is_over else "a fault goes on"
+            delay = self.checker.what_is_awaited(fleet.running.values()) if is_over else "a fault goes on"
             assert not delay or self.loop.time() < deadline_s, f"no recovery within {_RECOVERY_S} s: {delay}"
             well_s = 0 if delay else well_s + 1
 

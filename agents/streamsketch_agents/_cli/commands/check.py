@@ -20,8 +20,8 @@ def command(config: Path) -> None:
     from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._printable import printable
+    from streamsketch_agents._runtime.context import Context
     from streamsketch_agents._upkeep.check import check_cluster
-    from streamsketch_agents._worker.context import Context
 
     async def report() -> bool:
         faulty = False

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from streamsketch_agents._worker.context import Context
+    from streamsketch_agents._runtime.context import Context
 
 _SHOWN_BYTES = 200
 
@@ -35,7 +35,7 @@ def list_letters(config: Path, limit: int, output_format: str) -> None:
     from streamsketch._records.dead_letters import encode_dead_letter
     from streamsketch_agents._cli.kafka_loop import run_on_kafka
     from streamsketch_agents._printable import printable
-    from streamsketch_agents._upkeep.dead_letters import waiting_letters
+    from streamsketch_agents._upkeep.replay import waiting_letters
 
     reasons: Counter[str] = Counter()
 
@@ -68,7 +68,7 @@ def replay_letters(config: Path) -> None:
       streamsketch dead-letters replay pipeline.toml
     """
     from streamsketch_agents._cli.kafka_loop import run_on_kafka
-    from streamsketch_agents._upkeep.dead_letters import replay
+    from streamsketch_agents._upkeep.replay import replay
 
     done = run_on_kafka(replay(_context(config)))
     passed_over = f", {done.passed_over:,} passed over as truncated or from no input topic" if done.passed_over else ""
@@ -77,6 +77,6 @@ def replay_letters(config: Path) -> None:
 
 def _context(config: Path) -> "Context":
     from streamsketch_agents._config_file import load_pipeline
-    from streamsketch_agents._worker.context import Context
+    from streamsketch_agents._runtime.context import Context
 
     return Context(load_pipeline(config))

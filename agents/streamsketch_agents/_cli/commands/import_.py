@@ -5,7 +5,7 @@ import click
 
 if TYPE_CHECKING:
     from streamsketch._config import Pipeline
-    from streamsketch._records.partials import Bundle
+    from streamsketch._records.partials import PartialBatch
 
 
 @click.command("import", short_help="Merge in sketches made elsewhere.")
@@ -35,7 +35,7 @@ def command(
       streamsketch import pipeline.toml druid.sk --metric users --key country=DE --at 2024-03-10 --store shop.db
     """
     from streamsketch._errors import FormatError
-    from streamsketch._query.importing import Destination
+    from streamsketch._ingest.importing import Destination
     from streamsketch._query.timeline import written
     from streamsketch._records.sketch_files import read_sketch_file
     from streamsketch_agents._clock import now_ms
@@ -63,7 +63,7 @@ def command(
     click.echo(f"merged {what} into {where}" if store else f"sent {what} to Kafka, for {where}", err=True)
 
 
-def _merge(pipeline: "Pipeline", partials: "list[Bundle]", store: Path) -> None:
+def _merge(pipeline: "Pipeline", partials: "list[PartialBatch]", store: Path) -> None:
     from streamsketch._time import END_OF_TIME, START_OF_TIME
     from streamsketch_agents._embedded import Embedded
     from streamsketch_agents._store.database import read_header

@@ -38,8 +38,8 @@ def command(file: BinaryIO, seed: int, output_format: str) -> None:
 
 def _describe_sketch(content: bytes, seed: int) -> dict[str, Any]:
     from streamsketch import ReqSketch
-    from streamsketch._kernel.recipes import SUMMARY_RANKS
     from streamsketch._records.sketch_files import read_sketch_file
+    from streamsketch._sketches.recipes import SUMMARY_RANKS
 
     file = read_sketch_file(content)
     sketch = file.sketch(file.record["seed"] if type(file.record.get("seed")) is int else seed)

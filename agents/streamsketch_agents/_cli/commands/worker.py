@@ -42,7 +42,7 @@ def command(
     from streamsketch_agents._cli.logs import start_logging
     from streamsketch_agents._config_file import load_pipeline
     from streamsketch_agents._http.access import check_access
-    from streamsketch_agents._worker.running import run_worker
+    from streamsketch_agents._worker.process import run_worker
 
     pipeline, access = load_pipeline(config), check_access(host, no_auth)
     start_logging(log_format, log_level)

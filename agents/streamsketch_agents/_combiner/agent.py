@@ -1,0 +1,38 @@
+"""Every combiner follows all the snapshots. The one that is assigned NAME.meta's only partition also publishes."""
+
+import asyncio
+from contextlib import AsyncExitStack, suppress
+from typing import NoReturn
+
+from streamsketch_agents._combiner.publisher import Publisher
+from streamsketch_agents._runtime.commit_loop import part_name
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.meta_log import MetaLog
+from streamsketch_agents._runtime.ownership import Allotment
+from streamsketch_agents._runtime.replica import Replica
+
+_CHECK_FILE_EVERY_S = 2
+
+
+class CombinerAgent:
+    def __init__(self, context: Context, meta: MetaLog, replica: Replica) -> None:
+        self._context = context
+        self._meta = meta
+        self._replica = replica
+        self.topics = [context.topics.meta]
+
+    async def run_partition(self, allotment: Allotment, topic: str, partition: int) -> None:
+        await Publisher(self._context, self._meta, self._replica).run(part_name("combiner", topic, partition))
+
+    async def follow_snapshots(self, part: str) -> NoReturn:
+        async with AsyncExitStack() as stack:
+            readers = [
+                await stack.enter_async_context(self._context.cluster.reader(self._context.topics.snapshots, partition))
+                for partition in range(self._meta.manifest.partitions)
+            ]
+            while True:
+                position = await self._replica.catch_up_whole(readers)
+                self._context.health.working(part)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_CHECK_FILE_EVERY_S):
+                        await self._meta.moved_past(position)

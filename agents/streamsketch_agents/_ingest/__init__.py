@@ -1,0 +1,1 @@
+"""The ingest agent: reads input partitions, and sends partials and dead letters."""

@@ -1,0 +1,1 @@
+"""The window agent: merges the partials of its partitions, and emits snapshots."""

@@ -1,0 +1,166 @@
+"""One partition of the partials topic: partials in, snapshots out."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+
+from streamsketch._errors import FormatError, NewerFormatError
+from streamsketch._records.dead_letters import DeadLetter
+from streamsketch._records.meta import WindowCheckpoint, window_key
+from streamsketch._records.partials import Progress, decode_partials
+from streamsketch._records.snapshots import SnapshotBatch, encode_id, encode_snapshots
+from streamsketch._time import MINUTE_MS
+from streamsketch._window.operator import Emission, Windowing
+from streamsketch_agents._kafka.connection import KafkaTrouble
+from streamsketch_agents._kafka.reader import Fetched, PartitionReader
+from streamsketch_agents._kafka.writer import Record, RecordFields, Writer
+from streamsketch_agents._runtime.context import Context
+from streamsketch_agents._runtime.dead_letter_sender import DeadLetterSender
+from streamsketch_agents._runtime.meta_log import MetaLog
+from streamsketch_agents._runtime.ownership import Allotment
+from streamsketch_agents._runtime.replica import Change, Replica
+
+log = logging.getLogger(__name__)
+
+_TRIM_EVERY_MS = 10 * MINUTE_MS
+
+
+class WindowStage:
+    """Works by the manifest's definition, not by this worker's config, which in a rolling deploy may be the older."""
+
+    def __init__(
+        self,
+        context: Context,
+        meta: MetaLog,
+        replica: Replica,
+        allotment: Allotment,
+        reader: PartitionReader,
+        letters: DeadLetterSender,
+    ) -> None:
+        self._context = context
+        self._meta = meta
+        self._replica = replica
+        self._store = replica.store
+        self._allotment = allotment
+        self._reader = reader
+        self._letters = letters
+        self._manifest = meta.manifest
+        self.checkpoint_key = window_key(reader.partition)
+        # Otherwise the replica may hear of the commit first, and read back what we are about to hand it.
+        self.committing = replica.locks[reader.partition]
+        self._checkpoint = meta.get(self.checkpoint_key, WindowCheckpoint) or WindowCheckpoint(position=0)
+        self._windowing = Windowing(
+            self._manifest.definition, reader.partition, self._manifest.partitions, self._store, self._checkpoint
+        )
+        self._set_aside: list[DeadLetter] = []
+        self._emitted: list[Change] = []
+        self._next_trim = (context.now_ms() + _TRIM_EVERY_MS, self._checkpoint.position)
+
+    @classmethod
+    async def open(
+        cls, context: Context, meta: MetaLog, replica: Replica, allotment: Allotment, reader: PartitionReader
+    ) -> "WindowStage":
+        stage = cls(context, meta, replica, allotment, reader, await DeadLetterSender.open(context))
+        await replica.catch_up(reader.partition, stage._checkpoint)
+        replica.store.check_key_limits(meta.manifest.definition)
+        return stage
+
+    @property
+    def position(self) -> int:
+        return self._windowing.next_offset
+
+    @position.setter
+    def position(self, offset: int) -> None:
+        self._windowing.next_offset = offset
+
+    @property
+    def size_bytes(self) -> int:
+        return self._windowing.size_bytes
+
+    @property
+    def must_commit(self) -> bool:
+        return self._windowing.must_emit or bool(self._set_aside)
+
+    @property
+    def has_news(self) -> bool:
+        return self._windowing.has_news(self._context.now_ms())
+
+    @property
+    def is_outdated(self) -> bool:
+        return self._meta.manifest is not self._manifest or self._replica.store is not self._store
+
+    async def absorb(self, fetched: Fetched) -> None:
+        self._windowing.budget_bytes = self._allotment.budget_bytes
+        for offset, timestamp_ms, key, value, headers in fetched.records:
+            faults = await self._absorb_one(offset, value or b"")
+            if self.is_outdated:
+                return
+            if faults and not self._windowing.is_replay(offset):
+                source = (self._reader.topic, self._reader.partition, offset, timestamp_ms, key, headers)
+                self._set_aside.append(DeadLetter(*source, value or b"", "damaged_record", "; ".join(faults[:3]), ()))
+            self.position = offset + 1
+            if self._windowing.must_emit:
+                return
+            # Heartbeats and queries share this thread.
+            await asyncio.sleep(0)
+        self.position = fetched.records.next_offset
+
+    async def send_output(self, writer: Writer) -> WindowCheckpoint:
+        with self._replica.guarding(self._store):
+            records = self._records(self._windowing.emit(self._context.now_ms()))
+            next_offset = await writer.send(self._context.topics.snapshots, self._reader.partition, records)
+        await self._letters.send(writer, self._set_aside)
+        self._checkpoint = self._windowing.checkpoint(next_offset or self._checkpoint.snapshots_offset)
+        return self._checkpoint
+
+    async def committed(self) -> None:
+        telemetry, windowing = self._context.telemetry, self._windowing
+        self._letters.committed()
+        for letter in self._set_aside:
+            telemetry.set_aside.labels(letter.topic).inc()
+        telemetry.snapshots.inc(sum(len(change.keys) for change in self._emitted if isinstance(change, SnapshotBatch)))
+        telemetry.late.inc(windowing.late_events)
+        telemetry.expired.inc(windowing.expired_events)
+        windowing.late_events = windowing.expired_events = 0
+        emitted, self._emitted, self._set_aside = self._emitted, [], []
+        await self._replica.take_own(self._store, self._reader.partition, emitted, self._checkpoint)
+        self._store.check_key_limits(self._manifest.definition)
+        await self._trim_partials()
+
+    async def _absorb_one(self, offset: int, value: bytes) -> list[str]:
+        """Returns what is wrong with the record, or with parts of it."""
+        try:
+            content = decode_partials(value)
+        except NewerFormatError as error:
+            raise NewerFormatError(f"{self._reader.topic}[{self._reader.partition}] offset {offset}: {error}") from None
+        except FormatError as error:
+            return [str(error)]
+        if isinstance(content, Progress):
+            self._windowing.observe(content, offset)
+            return []
+        if any(bundle.metric not in self._manifest.definition.metrics for bundle in content):
+            # A metric is in the manifest before its first partial is sent.
+            await self._meta.catch_up()
+        if self.is_outdated:
+            return []
+        with self._replica.guarding(self._store):
+            return self._windowing.add(content, offset)
+
+    def _records(self, emission: Emission) -> Iterator[RecordFields]:
+        for snapshot_id in emission.expired:
+            self._emitted.append(snapshot_id)
+            yield Record(encode_id(snapshot_id), None)
+        for batch in emission.batches:
+            self._emitted.append(batch)
+            for key, value in encode_snapshots(batch, self._windowing.recipes[batch.sheet.metric]):
+                yield key, value, (), None
+
+    async def _trim_partials(self) -> None:
+        """Deletes the partials that were already in snapshots some minutes ago. Retention would keep them a week."""
+        now_ms, (due_ms, offset) = self._context.now_ms(), self._next_trim
+        if now_ms >= due_ms:
+            self._next_trim = (now_ms + _TRIM_EVERY_MS, self._checkpoint.position)
+            try:
+                await self._reader.delete_before(offset)
+            except KafkaTrouble as trouble:
+                log.warning("%s; its old records stay until retention deletes them", trouble)

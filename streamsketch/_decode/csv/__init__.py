@@ -1,0 +1,1 @@
+"""Rows of CSV, whose cells have no types."""

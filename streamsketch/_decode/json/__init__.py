@@ -1,0 +1,1 @@
+"""JSON events: a compiled scanner for the plain ones, and a parser for the rest."""

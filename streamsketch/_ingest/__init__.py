@@ -1,0 +1,1 @@
+"""The ingest operator: rows of events in, and partial sketches out."""

@@ -1,0 +1,59 @@
+"""What the metrics of one topic need from an event, with all that they share listed once."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeVar
+
+from streamsketch._config import Metric, Pipeline, ThetaMetric
+from streamsketch._decode.projection import Projection
+
+_T = TypeVar("_T")
+
+
+class Item(NamedTuple):
+    """A field, and how it enters a sketch."""
+
+    field: str
+    kind: Literal["string", "int64", "number"]
+    hash: str = ""
+    seed: int = 0
+
+
+class AggregatedMetric:
+    def __init__(self, index: int, name: str, config: Metric, default_time: str | None) -> None:
+        self.index = index
+        self.name = name
+        self.config = config
+        self.time = config.time or default_time
+        self.by = tuple(sorted(config.by))
+        self.item = (
+            Item(config.field, config.id_type, config.hash, config.seed)
+            if isinstance(config, ThetaMetric)
+            else Item(config.field, "number")
+        )
+
+
+class Grouping(NamedTuple):
+    """Metrics that put an event under the same key and window."""
+
+    time: str | None
+    by: tuple[str, ...]
+    metrics: list[AggregatedMetric]
+
+
+class Aggregation:
+    def __init__(self, pipeline: Pipeline, topic: str | None) -> None:
+        self.metrics = [
+            AggregatedMetric(index, name, config, pipeline.input.time)
+            for index, (name, config) in enumerate(pipeline.metrics_of(topic).items())
+        ]
+        self.clocks = _distinct(metric.time for metric in self.metrics)
+        self.items = _distinct(metric.item for metric in self.metrics)
+        self.groupings = [
+            Grouping(time, by, [metric for metric in self.metrics if (metric.time, metric.by) == (time, by)])
+            for time, by in _distinct((metric.time, metric.by) for metric in self.metrics)
+        ]
+        self.projection = Projection(pipeline.fields_of(topic))
+
+
+def _distinct(items: Iterable[_T]) -> list[_T]:
+    return list(dict.fromkeys(items))

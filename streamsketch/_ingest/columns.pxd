@@ -1,0 +1,68 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+
+from streamsketch._decode.rows cimport Rows
+from streamsketch._ingest.groups cimport Group
+from streamsketch._native.hashing cimport HashKind
+from streamsketch._decode.scanning cimport MOST_ROWS, Value
+
+
+cdef enum:
+    EXAMPLES = 3
+
+cdef enum Verdict:
+    FILTERED
+    NO_VALUE
+    COUNTED
+    UNSURE
+
+cdef enum ItemKind:
+    TEXT_ID
+    INTEGER_ID
+    NUMBER
+
+# Each of these holds a part of the aggregation, and then what each row in hand gave for it.
+cdef struct Clock:
+    int32_t slot
+    int64_t instants_ms[MOST_ROWS]
+    int64_t starts_ms[MOST_ROWS]
+
+cdef struct Item:
+    int32_t slot
+    ItemKind kind
+    HashKind hash_kind
+    uint64_t seed
+    uint8_t verdicts[MOST_ROWS]
+    uint64_t hashes[MOST_ROWS]
+    float numbers[MOST_ROWS]
+
+cdef struct Grouping:
+    Clock *clock
+    size_t index, cell_count, part_count
+    int32_t *slots
+    Value *parts
+    uint8_t is_needed[MOST_ROWS]
+    uint8_t has_group[MOST_ROWS]
+    Group *groups[MOST_ROWS]
+
+cdef struct Condition:
+    int32_t slot
+    size_t choice_count
+    Value *choices
+
+cdef struct Metric:
+    Item *item
+    Grouping *grouping
+    size_t cell, condition_count
+    Condition *conditions
+    uint8_t verdicts[MOST_ROWS]
+    int64_t counts[3]
+    int64_t first_positions[2][EXAMPLES]
+
+
+cdef class Columns(Rows):
+    cdef size_t clock_count, item_count, grouping_count, metric_count, unfound_count
+    cdef Clock *clocks
+    cdef Item *items
+    cdef Grouping *groupings
+    cdef Metric *metrics
+    cdef int32_t *unfound_slots

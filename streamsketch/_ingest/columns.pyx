@@ -1,0 +1,75 @@
+"""An aggregation (aggregation.py) as the C structures that fold.pyx works in."""
+
+from streamsketch._native.hashing cimport hash_kind
+from streamsketch._decode.scanning cimport NO_SLOT, VALUE_BOOLEAN, kept_text, zeroed
+
+
+cdef class Columns:
+    def __cinit__(self, projection, aggregation, *arguments_of_subclass):
+        self.unfound_count, self.unfound_slots = len(projection.fields), slots_of(self, aggregation, projection.fields)
+        load_clocks(self, aggregation)
+        load_items(self, aggregation)
+        load_groupings(self, aggregation)
+        load_metrics(self, aggregation)
+
+
+cdef int32_t *slots_of(Columns columns, aggregation, paths) except NULL:
+    cdef int32_t *slots = <int32_t *>zeroed(columns.memory, len(paths) * sizeof(int32_t))
+    for index, path in enumerate(paths):
+        slots[index] = aggregation.projection.slots[path]
+    return slots
+
+
+cdef int load_clocks(Columns columns, aggregation) except -1:
+    columns.clock_count = len(aggregation.clocks)
+    columns.clocks = <Clock *>zeroed(columns.memory, columns.clock_count * sizeof(Clock))
+    for index, path in enumerate(aggregation.clocks):
+        columns.clocks[index].slot = NO_SLOT if path is None else aggregation.projection.slots[path]
+
+
+cdef int load_items(Columns columns, aggregation) except -1:
+    cdef Item *item
+    columns.item_count = len(aggregation.items)
+    columns.items = <Item *>zeroed(columns.memory, columns.item_count * sizeof(Item))
+    for index, source in enumerate(aggregation.items):
+        item = &columns.items[index]
+        item.slot = aggregation.projection.slots[source.field]
+        item.kind = NUMBER if source.kind == "number" else INTEGER_ID if source.kind == "int64" else TEXT_ID
+        if item.kind != NUMBER:
+            item.hash_kind, item.seed = hash_kind(source.hash), source.seed
+
+
+cdef int load_groupings(Columns columns, aggregation) except -1:
+    cdef Grouping *grouping
+    columns.grouping_count = len(aggregation.groupings)
+    columns.groupings = <Grouping *>zeroed(columns.memory, columns.grouping_count * sizeof(Grouping))
+    for index, source in enumerate(aggregation.groupings):
+        grouping = &columns.groupings[index]
+        grouping.clock = &columns.clocks[<size_t>aggregation.clocks.index(source.time)]
+        grouping.slots = slots_of(columns, aggregation, source.by)
+        grouping.index, grouping.cell_count, grouping.part_count = index, len(source.metrics), len(source.by)
+        grouping.parts = <Value *>zeroed(columns.memory, MOST_ROWS * grouping.part_count * sizeof(Value))
+
+
+cdef int load_metrics(Columns columns, aggregation) except -1:
+    cdef Metric *metric
+    columns.metric_count = len(aggregation.metrics)
+    columns.metrics = <Metric *>zeroed(columns.memory, columns.metric_count * sizeof(Metric))
+    for grouping_index, grouping in enumerate(aggregation.groupings):
+        for cell, source in enumerate(grouping.metrics):
+            metric = &columns.metrics[<size_t>source.index]
+            metric.item = &columns.items[<size_t>aggregation.items.index(source.item)]
+            metric.grouping, metric.cell = &columns.groupings[<size_t>grouping_index], cell
+            metric.condition_count = len(source.config.where)
+            metric.conditions = <Condition *>zeroed(columns.memory, metric.condition_count * sizeof(Condition))
+            for index, (path, choices) in enumerate(source.config.where.items()):
+                metric.conditions[index] = Condition(aggregation.projection.slots[path], len(choices), choice_values(columns, choices))
+
+
+cdef Value *choice_values(Columns columns, choices) except NULL:
+    cdef Value *values = <Value *>zeroed(columns.memory, len(choices) * sizeof(Value))
+    for index, choice in enumerate(choices):
+        values[index] = kept_text(columns.memory, choice.encode())
+        if choice in ("true", "false"):
+            values[index].kind = VALUE_BOOLEAN
+    return values

@@ -1,0 +1,290 @@
+"""Counts events, whose fields a scanner has put in rows, each in all its metrics or in none.
+
+This is the quick twin of rules.py. It takes only events that no metric refuses, so every reason for a refusal
+is written once, there.
+
+Each step is done for all the rows before the next begins. That makes short loops, in which the processor works on
+several events at once, and waits for the memory of many groups together.
+"""
+
+from libc.stdint cimport INT64_MIN, UINT64_MAX, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from streamsketch._decode.calendar cimport Window, read_instant
+from streamsketch._ingest.columns cimport (
+    COUNTED, EXAMPLES, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, TEXT_ID, UNSURE, Clock, Condition, Grouping, Item, Metric, Verdict,
+)
+from streamsketch._native.cpu cimport CpuLevel, cpu_level
+from streamsketch._ingest.groups cimport Cell, Group, GroupName, GroupTable, add_hash, add_number
+from streamsketch._native.hashing cimport HASH_MURMUR3, theta_hash_bytes, theta_hash_int64
+from streamsketch._decode.scanning cimport (
+    MOST_ROWS, NO_SLOT, VALUE_MISSING, Value, is_absent, is_choice, kept_text, read_float, read_id_int64, read_id_text,
+    read_key_text,
+)
+
+from streamsketch._time import START_OF_TIME
+
+
+cdef extern from "_ingest/group_table.h" nogil:
+    bint groups_named(
+        GroupTable *table, GroupName first, const int64_t *starts_ms, const uint8_t *is_wanted, size_t count, Group **groups
+    )
+
+cdef extern from "_ingest/short_values.h" nogil:
+    ctypedef struct ShortValues:
+        pass
+
+    bint gather_short(ShortValues *column, const Value *value, size_t stride, size_t count)
+    uint64_t short_epochs(CpuLevel level, ShortValues *column, uint64_t seconds_size, uint64_t milliseconds_size, int64_t *instants_ms)
+    uint64_t short_numbers(CpuLevel level, ShortValues *column, float *numbers)
+    uint64_t short_ids(CpuLevel level, ShortValues *column, uint64_t seed, uint64_t *hashes)
+    int lowest_bit "__builtin_ctzll" (uint64_t bits)
+
+
+cdef class RowFolder(Columns):
+    def __cinit__(self, projection, aggregation, Calendar calendar not None, Groups groups not None, size_t max_key_bytes):
+        self.calendar, self.groups, self.max_key_bytes = calendar, groups, max_key_bytes
+        self.newest_ms = START_OF_TIME
+
+    @property
+    def unfound(self):
+        """The slots of configured fields that no event folded here has had."""
+        return [self.unfound_slots[index] for index in range(self.unfound_count)]
+
+    def add(self, size_t metric_index, int64_t start_ms, keys, items):
+        """Counts one event's ids (bytes or integers) or numbers under each of its keys."""
+        cdef Metric *metric = &self.metrics[metric_index]
+        cdef Grouping *grouping = metric.grouping
+        cdef Group *group
+        cdef Cell *cell
+        for key in keys:
+            texts = []
+            for index in range(grouping.part_count):
+                grouping.parts[index] = kept_text(texts, key[index])
+            grouping.has_group[0] = True
+            look_up_groups(self, grouping, &start_ms, 1)
+            group = grouping.groups[0]
+            cell = &group.cells[metric.cell]
+            cell.events += 1
+            for item in items:
+                if metric.item.kind == NUMBER:
+                    add_number(self.groups, group, cell, item)
+                elif metric.item.kind == INTEGER_ID:
+                    add_hash(self.groups, group, cell, theta_hash_int64(metric.item.hash_kind, metric.item.seed, item))
+                else:
+                    add_hash(self.groups, group, cell, theta_hash_bytes(metric.item.hash_kind, metric.item.seed, item, len(item)))
+
+    def take_counts(self):
+        """Since the last call: events counted and skipped, and by metric those counted, filtered and without a value.
+
+        The last two come as a count and the first few positions.
+        """
+        cdef Metric *metric
+        counts = self.counted, self.skipped, []
+        for index in range(self.metric_count):
+            metric = &self.metrics[index]
+            counts[2].append((metric.counts[<int>COUNTED], skips(metric, FILTERED), skips(metric, NO_VALUE)))
+            metric.counts[:] = [0, 0, 0]
+        self.counted = self.skipped = 0
+        return counts
+
+    cdef int take(self) except -1 nogil:
+        cdef size_t index
+        cdef uint8_t is_counted[MOST_ROWS]
+        memset(is_counted, False, MOST_ROWS)
+        for index in range(self.clock_count):
+            read_instants(self, &self.clocks[index])
+            find_windows(self, &self.clocks[index])
+        for index in range(self.item_count):
+            read_items(self, &self.items[index])
+        for index in range(self.grouping_count):
+            memset(self.groupings[index].is_needed, False, MOST_ROWS)
+        for index in range(self.metric_count):
+            read_where(self, &self.metrics[index])
+        for index in range(self.grouping_count):
+            find_groups(self, &self.groupings[index])
+        for index in range(self.metric_count):
+            leave_unsure(self, &self.metrics[index])
+        for index in range(self.metric_count):
+            commit(self, &self.metrics[index], is_counted)
+        note_taken(self, is_counted)
+        return 0
+
+
+cdef inline uint64_t all_rows(RowFolder folder) noexcept nogil:
+    return UINT64_MAX >> (64 - folder.row_count) if folder.row_count else 0
+
+
+cdef int read_instants(RowFolder folder, Clock *clock) except -1 nogil:
+    """A time that cannot be read becomes INT64_MIN."""
+    cdef size_t row
+    cdef uint64_t unread = all_rows(folder)
+    cdef int digits = folder.calendar.subsecond_digits
+    cdef ShortValues column
+    if clock.slot == NO_SLOT:
+        for row in range(folder.row_count):
+            clock.instants_ms[row] = folder.origins[row].stamp_ms if folder.origins[row].stamp_ms >= 0 else INT64_MIN
+        return 0
+    if folder.calendar.tries_epoch and gather_short(&column, &folder.rows[clock.slot], folder.slot_count, folder.row_count):
+        unread &= short_epochs(cpu_level(), &column, 10 * (digits in (-1, 0)), 13 * (digits in (-1, 3)), clock.instants_ms)
+    while unread:
+        row, unread = lowest_bit(unread), unread & (unread - 1)
+        if not read_instant(folder.calendar, &folder.rows[row * folder.slot_count + clock.slot], &clock.instants_ms[row]):
+            clock.instants_ms[row] = INT64_MIN
+    return 0
+
+
+cdef int find_windows(RowFolder folder, Clock *clock) except -1 nogil:
+    """A time that is too far ahead, or in an expired window, becomes INT64_MIN too."""
+    cdef size_t row
+    cdef Window window, accepted = Window(0, 0)
+    cdef int64_t instant_ms
+    for row in range(folder.row_count):
+        instant_ms = clock.instants_ms[row]
+        if not accepted.start_ms <= instant_ms < accepted.end_ms:
+            clock.instants_ms[row] = INT64_MIN
+            if instant_ms == INT64_MIN or instant_ms > folder.latest_allowed_ms:
+                continue
+            folder.calendar.find_window(instant_ms, &window)
+            if window.end_ms <= folder.expired_through_ms:
+                continue
+            clock.instants_ms[row] = instant_ms
+            accepted = Window(window.start_ms, min(window.end_ms - 1, folder.latest_allowed_ms) + 1)
+        clock.starts_ms[row] = accepted.start_ms
+    return 0
+
+
+cdef void read_items(RowFolder folder, Item *item) noexcept nogil:
+    cdef size_t row
+    cdef uint64_t unread = all_rows(folder)
+    cdef ShortValues column
+    memset(item.verdicts, COUNTED, MOST_ROWS)
+    if item.kind == NUMBER or (item.kind == TEXT_ID and item.hash_kind == HASH_MURMUR3):
+        if gather_short(&column, &folder.rows[item.slot], folder.slot_count, folder.row_count):
+            if item.kind == NUMBER:
+                unread &= short_numbers(cpu_level(), &column, item.numbers)
+            else:
+                unread &= short_ids(cpu_level(), &column, item.seed, item.hashes)
+    while unread:
+        row, unread = lowest_bit(unread), unread & (unread - 1)
+        item.verdicts[row] = read_item(item, &folder.rows[row * folder.slot_count + item.slot], row)
+
+
+cdef inline Verdict read_item(Item *item, const Value *value, size_t row) noexcept nogil:
+    cdef Value text
+    cdef int64_t integer
+    if is_absent(value):
+        return NO_VALUE
+    if item.kind == NUMBER:
+        return COUNTED if read_float(value, &item.numbers[row]) else UNSURE
+    if item.kind == TEXT_ID and read_id_text(value, &text):
+        item.hashes[row] = theta_hash_bytes(item.hash_kind, item.seed, text.at, text.size)
+    elif item.kind == INTEGER_ID and read_id_int64(value, &integer):
+        item.hashes[row] = theta_hash_int64(item.hash_kind, item.seed, integer)
+    else:
+        return UNSURE
+    return COUNTED
+
+
+cdef void read_where(RowFolder folder, Metric *metric) noexcept nogil:
+    cdef size_t row, index
+    cdef Condition *condition
+    cdef uint8_t *is_needed = metric.grouping.is_needed
+    cdef Value text
+    memcpy(metric.verdicts, metric.item.verdicts, MOST_ROWS)
+    # Backwards, so that the first condition that an event fails has the last word.
+    for index in reversed(range(metric.condition_count)):
+        condition = &metric.conditions[index]
+        for row in range(folder.row_count):
+            if not read_key_text(&folder.rows[row * folder.slot_count + condition.slot], &text):
+                metric.verdicts[row] = UNSURE
+            elif not is_choice(&text, condition.choices, condition.choice_count):
+                metric.verdicts[row] = FILTERED
+    for row in range(<size_t>MOST_ROWS):
+        is_needed[row] |= metric.verdicts[row] == COUNTED
+
+
+cdef int find_groups(RowFolder folder, Grouping *grouping) except -1 nogil:
+    """An event with no plain key and time gets no group. One that is made and then not used stays empty."""
+    cdef size_t row, index, size, part_count = grouping.part_count
+    cdef const Value *values = folder.rows
+    cdef Value *parts = grouping.parts
+    cdef Value text
+    cdef bint is_plain
+    for row in range(folder.row_count):
+        is_plain = folder.is_taken[row] & grouping.is_needed[row] & (grouping.clock.instants_ms[row] != INT64_MIN)
+        size = 0
+        for index in range(part_count):
+            is_plain &= read_key_text(&values[grouping.slots[index]], &text)
+            parts[index], size = text, size + text.size
+        grouping.has_group[row] = is_plain & (size <= folder.max_key_bytes)
+        values, parts = values + folder.slot_count, parts + part_count
+    return look_up_groups(folder, grouping, grouping.clock.starts_ms, folder.row_count)
+
+
+cdef int look_up_groups(RowFolder folder, Grouping *grouping, const int64_t *starts_ms, size_t count) except -1 nogil:
+    cdef GroupName first = GroupName(0, grouping.index, grouping.cell_count, grouping.part_count, grouping.parts)
+    if not groups_named(&folder.groups.table, first, starts_ms, grouping.has_group, count, grouping.groups):
+        with gil:
+            raise MemoryError
+    return 0
+
+
+cdef void leave_unsure(RowFolder folder, const Metric *metric) noexcept nogil:
+    cdef const uint8_t *has_group = metric.grouping.has_group
+    cdef size_t row
+    for row in range(<size_t>MOST_ROWS):
+        folder.is_taken[row] &= (metric.verdicts[row] < COUNTED) | (metric.verdicts[row] == COUNTED) & has_group[row]
+
+
+cdef int commit(RowFolder folder, Metric *metric, uint8_t *is_counted) except -1 nogil:
+    cdef size_t row, counted = 0, cell_index = metric.cell
+    cdef const Item *item = metric.item
+    cdef bint is_number = item.kind == NUMBER
+    cdef Group **groups = metric.grouping.groups
+    cdef Cell *cell
+    cdef uint8_t verdict
+    for row in range(folder.row_count):
+        if not folder.is_taken[row]:
+            continue
+        verdict = metric.verdicts[row]
+        if verdict != COUNTED:
+            if metric.counts[verdict] < EXAMPLES:
+                metric.first_positions[verdict][metric.counts[verdict]] = folder.origins[row].position
+            metric.counts[verdict] += 1
+            continue
+        cell = &groups[row].cells[cell_index]
+        cell.events += 1
+        is_counted[row], counted = True, counted + 1
+        if is_number:
+            add_number(folder.groups, groups[row], cell, item.numbers[row])
+        else:
+            add_hash(folder.groups, groups[row], cell, item.hashes[row])
+    metric.counts[<int>COUNTED] += counted
+    return 0
+
+
+cdef void note_taken(RowFolder folder, const uint8_t *is_counted) noexcept nogil:
+    cdef size_t row, index
+    cdef uint8_t taken = 0, counted = 0
+    cdef int64_t newest_ms = folder.newest_ms
+    for row in range(folder.row_count):
+        taken, counted = taken + folder.is_taken[row], counted + is_counted[row]
+    folder.counted += counted
+    folder.skipped += taken - counted
+    for index in range(folder.clock_count):
+        for row in range(folder.row_count):
+            if folder.is_taken[row]:
+                newest_ms = max(newest_ms, folder.clocks[index].instants_ms[row])
+    folder.newest_ms = newest_ms
+    for index in reversed(range(folder.unfound_count)):
+        for row in range(folder.row_count):
+            if folder.is_taken[row] and folder.rows[row * folder.slot_count + folder.unfound_slots[index]].kind != VALUE_MISSING:
+                folder.unfound_count -= 1
+                folder.unfound_slots[index] = folder.unfound_slots[folder.unfound_count]
+                break
+
+
+cdef tuple skips(const Metric *metric, int verdict):
+    count = metric.counts[verdict]
+    return count, [metric.first_positions[verdict][index] for index in range(min(count, EXAMPLES))]

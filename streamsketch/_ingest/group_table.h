@@ -1,0 +1,171 @@
+/* The groups that events have fallen into. A group is one key in one window, shared by the metrics of one grouping
+ * (those with the same `by` and time). It has a cell for each, where hashes or numbers wait to enter a sketch in bulk.
+ *
+ * In memory: Group | its cells | each key part as a 32-bit size and its bytes | 8 bytes of padding.
+ */
+#ifndef STREAMSKETCH_GROUP_TABLE_H
+#define STREAMSKETCH_GROUP_TABLE_H
+
+#include <stdlib.h>
+
+#include "_decode/field_values.h"
+
+/* About as many groups as stay in the processor's cache. */
+enum { CACHED_GROUPS = 1024 };
+
+typedef struct {
+    uint8_t *items;
+    uint32_t size_bytes, capacity_bytes;
+    int64_t events;
+    uint64_t hash_limit; /* Hashes at or above it would be turned away by the sketch. */
+    void *maker;         /* Once the cell has been full: its Theta recipe, or its REQ sketch. */
+    uint64_t first_items[4]; /* Most cells of a long tail never need more. */
+} Cell;
+
+typedef struct { int64_t start_ms; uint32_t grouping, cell_count; Cell cells[]; } Group;
+typedef struct { uint64_t hash; Group *group; } GroupEntry;
+typedef struct { GroupEntry *entries; size_t mask, count, size_bytes; uint64_t seed; } GroupTable;
+typedef struct { int64_t start_ms; uint32_t grouping, cell_count, part_count; Value *parts; } GroupName;
+
+static inline uint8_t *group_key(const Group *group) { return (uint8_t *)(group->cells + group->cell_count); }
+
+static inline uint64_t group_mix(uint64_t one, uint64_t other) {
+    __uint128_t product = (__uint128_t)one * other;
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
+/* Only this table sees the hash. Its seed is random, so that no input can be made to collide. */
+static inline uint64_t group_hash(uint64_t seed, const GroupName *name) {
+    uint64_t hash = seed + name->start_ms * 256ull + name->grouping;
+    for (const Value *part = name->parts; part < name->parts + name->part_count; part++) {
+        const uint8_t *at = part->at;
+        size_t size = part->size;
+        for (; size > 8; at += 8, size -= 8) hash = group_mix(hash ^ load_u64(at), seed);
+        hash = group_mix(hash ^ head_of(at, size), seed + 2 * size);
+    }
+    return group_mix(hash, 0x9E3779B97F4A7C15);
+}
+
+static inline bool group_is_named(const Group *group, const GroupName *name) {
+    if (group->start_ms != name->start_ms || group->grouping != name->grouping) return false;
+    const uint8_t *key = group_key(group);
+    for (const Value *part = name->parts; part < name->parts + name->part_count; key += 4 + part++->size)
+        if (load_u32(key) != part->size || !same_bytes(key + 4, part->at, part->size)) return false;
+    return true;
+}
+
+static void group_place(GroupTable *table, GroupEntry entry) {
+    size_t index = entry.hash & table->mask;
+    while (table->entries[index].group) index = (index + 1) & table->mask;
+    table->entries[index] = entry;
+}
+
+static bool group_table_resize(GroupTable *table, size_t capacity) {
+    GroupTable old = *table;
+    GroupEntry *entries = calloc(capacity, sizeof(GroupEntry));
+    if (!entries) return false;
+    table->entries = entries;
+    table->mask = capacity - 1;
+    for (size_t index = 0; old.entries && index <= old.mask; index++)
+        if (old.entries[index].group) group_place(table, old.entries[index]);
+    free(old.entries);
+    return true;
+}
+
+static Group *group_create(GroupTable *table, GroupName name, uint64_t hash) {
+    size_t size = sizeof(Group) + name.cell_count * sizeof(Cell) + 8;
+    for (size_t index = 0; index < name.part_count; index++) size += 4 + name.parts[index].size;
+    /* A second probe is a mispredicted branch, so the table is kept sparse while it is small. */
+    size_t entries_per_group = table->mask < 16384 ? 16 : 2;
+    if (entries_per_group * table->count > table->mask && !group_table_resize(table, 2 * (table->mask + 1))) return NULL;
+    Group *group = malloc(size);
+    if (!group) return NULL;
+    *group = (Group){name.start_ms, name.grouping, name.cell_count};
+    for (Cell *cell = group->cells; cell < group->cells + name.cell_count; cell++)
+        *cell = (Cell){(uint8_t *)cell->first_items, 0, sizeof cell->first_items, .hash_limit = UINT64_MAX};
+    uint8_t *key = group_key(group);
+    for (const Value *part = name.parts; part < name.parts + name.part_count; key += 4 + part++->size) {
+        store_u32(key, part->size);
+        memcpy(key + 4, part->at, part->size);
+    }
+    group_place(table, (GroupEntry){hash, group});
+    table->count++;
+    table->size_bytes += size + 3 * sizeof(GroupEntry);
+    return group;
+}
+
+static inline void cell_free(Cell *cell) {
+    if (cell->items != (uint8_t *)cell->first_items) free(cell->items);
+}
+
+static inline bool cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes) {
+    uint8_t *items = malloc(capacity_bytes);
+    if (!items) return false;
+    memcpy(items, cell->items, cell->size_bytes);
+    cell_free(cell);
+    table->size_bytes += capacity_bytes - cell->capacity_bytes;
+    cell->items = items;
+    cell->capacity_bytes = capacity_bytes;
+    return true;
+}
+
+static inline void group_prefetch(const Group *group) {
+    for (int line = 0; line < 3; line++) __builtin_prefetch((const void *)((uintptr_t)group + 64 * line));
+}
+
+/* Groups lie all over memory, so a walk through the entries asks for those ahead of it. */
+static inline Group *group_at(const GroupTable *table, size_t index) {
+    const Group *ahead = table->entries[(index + 16) & table->mask].group;
+    if (ahead) group_prefetch(ahead);
+    return table->entries[index].group;
+}
+
+static inline void group_table_clear(GroupTable *table) {
+    for (size_t index = 0; table->entries && index <= table->mask; index++) {
+        Group *group = group_at(table, index);
+        for (size_t cell = 0; group && cell < group->cell_count; cell++) cell_free(&group->cells[cell]);
+        free(group);
+        table->entries[index].group = NULL;
+    }
+    table->count = table->size_bytes = 0;
+}
+
+/* Finds or makes a group. NULL means that memory ran out. */
+static ALWAYS_INLINE Group *group_named(GroupTable *table, GroupName name, uint64_t hash) {
+    for (size_t index = hash;; index++) {
+        GroupEntry entry = table->entries[index & table->mask];
+        if (__builtin_expect(entry.hash == hash && entry.group && group_is_named(entry.group, &name), 1)) return entry.group;
+        if (!entry.group) return group_create(table, name, hash);
+    }
+}
+
+static inline GroupName nth_name(GroupName first, const int64_t *starts_ms, size_t row) {
+    first.start_ms = starts_ms[row];
+    first.parts += row * first.part_count;
+    return first;
+}
+
+static ALWAYS_INLINE bool groups_in_turn(GroupTable *table, GroupName first, const int64_t *starts_ms,
+                                         const uint8_t *is_wanted, size_t count, Group **groups) {
+    uint64_t hashes[count + 1];
+    for (size_t row = 0; row < count; row++) {
+        GroupName name = nth_name(first, starts_ms, row);
+        hashes[row] = is_wanted[row] ? group_hash(table->seed, &name) : 0;
+        __builtin_prefetch(&table->entries[hashes[row] & table->mask]);
+    }
+    if (table->count > CACHED_GROUPS)
+        for (size_t row = 0; row < count; row++) group_prefetch(table->entries[hashes[row] & table->mask].group);
+    for (size_t row = 0; row < count; row++)
+        if (is_wanted[row] && !(groups[row] = group_named(table, nth_name(first, starts_ms, row), hashes[row]))) return false;
+    return true;
+}
+
+/* The groups of several rows, whose key parts follow those of `first`. False means that memory ran out. */
+static inline bool groups_named(GroupTable *table, GroupName first, const int64_t *starts_ms, const uint8_t *is_wanted,
+                                size_t count, Group **groups) {
+    /* The same call, so that the usual key of one part is compiled without loops over parts. */
+    if (first.part_count == 1) return groups_in_turn(table, first, starts_ms, is_wanted, count, groups);
+    return groups_in_turn(table, first, starts_ms, is_wanted, count, groups);
+}
+
+#endif

@@ -1,9 +1,0 @@
-from collections.abc import Sequence
-
-from streamsketch._kernel.packed import Packed
-
-class Groups:
-    def __init__(self, groupings: Sequence[object]) -> None: ...
-    @property
-    def size_bytes(self) -> int: ...
-    def drain(self) -> list[tuple[str, int, Packed, list[int], Packed]]: ...

@@ -1,5 +1,0 @@
-from streamsketch._kernel.req_core cimport Req
-
-
-cdef bytes write_req(const Req *req)
-cdef int read_req(bytes data, Req *req) except -1

@@ -1,0 +1,1 @@
+"""Compiled building blocks: hashes, checksums, sorting, tables and the choice of vector instructions."""

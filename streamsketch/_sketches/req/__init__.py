@@ -1,0 +1,1 @@
+"""REQ sketches: quantiles and ranks."""

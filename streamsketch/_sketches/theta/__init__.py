@@ -1,0 +1,1 @@
+"""Theta sketches: distinct counts, and the sets that expressions combine."""

@@ -1,0 +1,1 @@
+"""The window operator: partials in, and snapshots, rollups and watermarks out."""

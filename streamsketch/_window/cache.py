@@ -1,0 +1,135 @@
+"""The sheets held in memory, in front of the store.
+
+Whatever was emitted must be stored before anything here is called again. Then a cell that is not in memory is in the
+store, whole, and only changed cells have to stay.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Protocol
+
+from streamsketch._errors import FormatError
+from streamsketch._native.packed import Packed
+from streamsketch._records.partials import PartialBatch
+from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId
+from streamsketch._sketches.recipes import Recipes
+from streamsketch._window.state import WindowState
+
+_SHEET_OVERHEAD_BYTES = 1200
+
+
+class Stored(Protocol):
+    """The snapshots emitted so far."""
+
+    def get(self, snapshot_id: SnapshotId) -> Snapshot | None: ...
+    def find(self, sheet: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]: ...
+    def last_end_ms(self, partition: int) -> int: ...
+    def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]: ...
+    def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]: ...
+    def incomplete(
+        self, partition: int, instant_ms: int, windows: Collection[str], limit: int
+    ) -> Mapping[WindowId, Packed]: ...
+
+
+class WindowCache:
+    def __init__(self, recipes: Mapping[str, Recipes], stored: Stored, partition: int) -> None:
+        self._recipes = recipes
+        self._stored = stored
+        self._partition = partition
+        self._held: dict[WindowId, WindowState] = {}
+        """The one emitted longest ago is first."""
+        self._whole: set[WindowId] = set()
+        """Those of which the store has no cell that is not also here."""
+        self._emitted_until_ms: dict[tuple[str, str], int] = {}
+        self.changed: dict[WindowId, WindowState] = {}
+        self.changed_count = 0
+        self.size_bytes = 0
+
+    def absent(self, window_id: WindowId, keys: Packed) -> Packed:
+        return self._held[window_id].keys.absent(keys) if window_id in self._held else keys
+
+    def load(self, window_id: WindowId, keys: Packed) -> WindowState:
+        """Brings in those of these cells that the store has."""
+        sheet = self._open(window_id)
+        if window_id not in self._whole and (absent := sheet.keys.absent(keys)):
+            bytes_before = sheet.size_bytes
+            try:
+                sheet.resume(self._stored.find(window_id, absent))
+            except ValueError as error:
+                raise FormatError(f"a stored snapshot of {window_id.metric} is damaged: {error}") from error
+            self.size_bytes += sheet.size_bytes - bytes_before
+        return sheet
+
+    def merge(self, window_id: WindowId, bundle: PartialBatch, offset: int) -> dict[bytes, str]:
+        """Returns why any partials were refused, by key."""
+        sheet = self.load(window_id, bundle.keys)
+        bytes_before, changed_before = sheet.size_bytes, sheet.changed_count
+        refusals = sheet.merge(bundle.keys, bundle.events, bundle.sketches, offset)
+        self.size_bytes += sheet.size_bytes - bytes_before
+        self.changed_count += sheet.changed_count - changed_before
+        if sheet.changed_count:
+            self.changed[window_id] = sheet
+        return refusals
+
+    def pop_due(self, window_id: WindowId, now_ms: int) -> list[int]:
+        """The places in a changed sheet that may be emitted by now, and then must be."""
+        places = self.changed[window_id].pop_due(now_ms)
+        self.changed_count -= len(places)
+        if not self.changed[window_id].changed_count:
+            del self.changed[window_id]
+        return places
+
+    def emit(self, window_id: WindowId, places: list[int], complete: bool, *pace: int) -> SnapshotBatch:
+        """`pace` is as for `WindowState.emit`."""
+        sheet = self._held[window_id] = self._held.pop(window_id)
+        bytes_before = sheet.size_bytes
+        batch = SnapshotBatch(window_id, complete, *sheet.emit(places, *pace))
+        self.size_bytes += sheet.size_bytes - bytes_before
+        self.note_emitted(window_id)
+        return batch
+
+    def note_emitted(self, window_id: WindowId) -> None:
+        self._emitted_until_ms[window_id[:2]] = max(window_id.end_ms, self._stored_until_ms(window_id))
+
+    def drop_ending_by(self, instant_ms: int) -> None:
+        for window_id in [each for each in self._held if each.end_ms <= instant_ms]:
+            self._drop(window_id)
+
+    def forget_unchanged(self, window_id: WindowId) -> None:
+        if window_id not in self.changed:
+            self._drop(window_id)
+            return
+        bytes_before = self._held[window_id].size_bytes
+        sheet = self._held[window_id] = self.changed[window_id] = self._held[window_id].only_changed()
+        self.size_bytes += sheet.size_bytes - bytes_before
+        self._whole.discard(window_id)
+
+    def shrink_to(self, size_bytes: int) -> None:
+        """Forgets unchanged cells, those of the stalest sheets first."""
+        for window_id in list(self._held) if self.size_bytes > size_bytes else ():
+            self.forget_unchanged(window_id)
+            if self.size_bytes <= size_bytes:
+                return
+
+    def _open(self, window_id: WindowId) -> WindowState:
+        if window_id not in self._held:
+            self._held[window_id] = WindowState(self._recipes[window_id.metric])
+            self.size_bytes += _SHEET_OVERHEAD_BYTES
+            if window_id.end_ms > self._stored_until_ms(window_id):
+                self._whole.add(window_id)
+        return self._held[window_id]
+
+    def _drop(self, window_id: WindowId) -> None:
+        sheet = self._held.pop(window_id)
+        self.size_bytes -= sheet.size_bytes + _SHEET_OVERHEAD_BYTES
+        self.changed_count -= sheet.changed_count
+        self.changed.pop(window_id, None)
+        self._whole.discard(window_id)
+
+    def _stored_until_ms(self, window_id: WindowId) -> int:
+        """The store has no window of this metric and size that ends later."""
+        return self._emitted_until_ms.get(window_id[:2], self._inherited_until_ms)
+
+    @cached_property
+    def _inherited_until_ms(self) -> int:
+        return self._stored.last_end_ms(self._partition)

@@ -1,0 +1,254 @@
+"""The window operator: merges one partition's partials into whole sketches, and says which snapshots to emit.
+
+Large sketches and rollups are emitted less often than they change. So a checkpoint's position is the oldest partial
+that some cell has not emitted, and each snapshot names the last partial it holds: a replay skips what is already in.
+
+Three chores can each touch every key: marking windows complete, deleting expired ones, and building a new rollup.
+They are done a bounded piece at a time, with `must_emit` true until they end.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamsketch._config import Definition
+from streamsketch._records.meta import WindowCheckpoint
+from streamsketch._records.partials import PartialBatch, Progress
+from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId, in_batches
+from streamsketch._sketches.recipes import Recipes
+from streamsketch._time import EARLIEST_MS, END_OF_TIME, LATEST_MS, START_OF_TIME, Grid
+from streamsketch._window.cache import Stored, WindowCache
+from streamsketch._window.key_check import KeyCheck
+from streamsketch._window.rollups import build_rollup
+from streamsketch._window.watermarks import PipelineWatermark
+
+# These bound the work of one commit and of one step in it, however small the sketches.
+_MOST_CELLS, _BATCH_CELLS = 200_000, 5000
+_MOST_CHORES = 50_000
+_LOADED_AT_ONCE = 64
+_ROLLUP_SLOWDOWN = 5
+# While the input has a backlog, open windows with this many changed cells wait, as most will soon be complete.
+_MANY_CELLS, _LONGEST_HOLD_MS = 2000, 15_000
+
+
+class Emission(NamedTuple):
+    """All of it must be stored before the operator is used again."""
+
+    expired: list[SnapshotId]
+    batches: Iterator[SnapshotBatch]
+    """Made as they are asked for, so that the caller can do other work in between."""
+
+
+class Windowing:
+    def __init__(
+        self, definition: Definition, partition: int, partitions: int, stored: Stored, checkpoint: WindowCheckpoint
+    ) -> None:
+        self.recipes = {name: Recipes(metric) for name, metric in definition.metrics.items()}
+        self._key_check = KeyCheck(definition, partition, partitions)
+        self._windows = windows = definition.windows
+        self._partition = partition
+        self._stored = stored
+        self._cache = WindowCache(self.recipes, stored, partition)
+        self._base = str(windows.size)
+        rollups = {str(size): Grid(size, windows.timezone) for size in windows.rollups}
+        self._kept = {self._base: windows.grid} | {
+            size: rollups[size] for size in checkpoint.rollups if size in rollups
+        }
+        self._unbuilt = {size: grid for size, grid in rollups.items() if size not in self._kept}
+        self._building: Iterator[Snapshot] | None = None
+        self._windows_from = lru_cache(maxsize=4096)(self._find_windows)
+        self._replay_until = checkpoint.read_offset
+        self._closed_through_ms = START_OF_TIME
+        self._expired_through_ms = self._deleted_through_ms = checkpoint.expired_through_ms
+        self._closing_unfinished = False
+        self._sources_behind: set[tuple[str, int]] = set()
+        self._held_since_ms: int | None = None
+
+        self.next_offset = checkpoint.position
+        self.watermark = PipelineWatermark(checkpoint)
+        self.budget_bytes = windows.memory_bytes
+        self.late_events = 0
+        self.expired_events = 0
+
+    @property
+    def size_bytes(self) -> int:
+        return self._cache.size_bytes
+
+    @property
+    def must_emit(self) -> bool:
+        """Nothing more may be added until the next emission is stored."""
+        unfinished = self._closing_unfinished or self._deleted_through_ms < self._expired_through_ms
+        return unfinished or self._can_build or self._is_full
+
+    def has_news(self, now_ms: int) -> bool:
+        # An emission starts a hold's clock, so there must be one.
+        held = self._held_since_ms is not None and self._holds_back(now_ms)
+        return (
+            self._closed_through_ms < self.watermark.watermark_ms
+            or self._deleted_through_ms < self._expiry_ms(now_ms)
+            or (not held and any(sheet.has_due(now_ms) for sheet in self._cache.changed.values()))
+        )
+
+    def is_replay(self, offset: int) -> bool:
+        return offset < self._replay_until
+
+    def observe(self, progress: Progress, offset: int) -> None:
+        # Old progress, mixed with the newer in the checkpoint, could make up a watermark that never was.
+        if not self.is_replay(offset):
+            self.watermark.observe(progress)
+            self._sources_behind = {
+                source for source in self._sources_behind if source[0] in progress.inputs and source != progress[:2]
+            }
+            if progress.behind:
+                self._sources_behind.add(progress[:2])
+
+    def add(self, bundles: Iterable[PartialBatch], offset: int) -> list[str]:
+        """Merges one record's partials. Returns what is wrong with each that does not fit the definition."""
+        refusals = [
+            f"{bundle.metric}{key.decode()}: {fault}"
+            for bundle in bundles
+            for key, fault in self._merge(bundle, offset).items()
+        ]
+        self.next_offset = offset + 1
+        return refusals
+
+    def emit(self, now_ms: int, everything: bool = False) -> Emission:
+        expired = self._expire(now_ms)
+        if self._can_build and not self._cache.changed:
+            return Emission(expired, iter(self._next_of_rollup()))
+        hurried = everything or self._is_full or self._can_build
+        holding = not hurried and self._holds_back(now_ms)
+        if not holding or self._held_since_ms is None:
+            self._held_since_ms = now_ms if holding else None
+        due = self._due(END_OF_TIME if hurried else START_OF_TIME if holding else now_ms)
+        for window_id, places in self._closing().items():
+            due[window_id] = list({*due.get(window_id, ()), *places})
+        return Emission(expired, self._batches(due, now_ms))
+
+    def checkpoint(self, snapshots_offset: int) -> WindowCheckpoint:
+        return WindowCheckpoint(
+            position=min((sheet.first_unemitted for sheet in self._cache.changed.values()), default=self.next_offset),
+            read_offset=max(self.next_offset, self._replay_until),
+            snapshots_offset=snapshots_offset,
+            watermark_ms=self.watermark.watermark_ms,
+            expired_through_ms=self._deleted_through_ms,
+            rollups=[size for size in self._kept if size != self._base],
+            inputs=self.watermark.inputs,
+            sources=self.watermark.sources,
+        )
+
+    @property
+    def _is_full(self) -> bool:
+        return self._cache.size_bytes > self.budget_bytes or self._cache.changed_count >= _MOST_CELLS
+
+    @property
+    def _can_build(self) -> bool:
+        return bool(self._unbuilt) and not self.is_replay(self.next_offset)
+
+    def _holds_back(self, now_ms: int) -> bool:
+        too_long = self._held_since_ms is not None and now_ms - self._held_since_ms >= _LONGEST_HOLD_MS
+        return bool(self._sources_behind) and self._cache.changed_count >= _MANY_CELLS and not too_long
+
+    def _merge(self, bundle: PartialBatch, offset: int) -> dict[bytes, str]:
+        windows = self._windows_from(bundle.start_ms)
+        if bundle.metric not in self.recipes:
+            return dict.fromkeys(bundle.keys, "no such metric is defined")
+        if not windows:
+            return dict.fromkeys(bundle.keys, f"no window of size {self._base} starts at {bundle.start_ms} ms")
+        base = WindowId(bundle.metric, *windows[0])
+        if base.end_ms <= self._expired_through_ms:
+            self.expired_events += sum(bundle.events)
+            return {}
+        # A key that is held has been admitted before.
+        refusals = self._key_check.refusals(bundle.metric, self._cache.absent(base, bundle.keys))
+        for window in windows:
+            bundle = bundle.without(refusals)
+            refusals |= self._cache.merge(WindowId(bundle.metric, *window), bundle, offset)
+        if base.end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
+            self.late_events += sum(bundle.without(refusals).events)
+        return refusals
+
+    def _find_windows(self, start_ms: int) -> list[tuple[str, int, int]]:
+        """The size, start and end of a base window, then of each rollup that holds it. Empty if none starts here."""
+        try:
+            windows = [(size, *grid.window(start_ms)) for size, grid in self._kept.items()]
+        except (OverflowError, ValueError):
+            return []
+        _, base_start_ms, base_end_ms = windows[0]
+        return windows if base_start_ms == start_ms <= LATEST_MS and base_end_ms > EARLIEST_MS else []
+
+    def _due(self, now_ms: int) -> dict[WindowId, list[int]]:
+        # The watermark may only be announced with all that it covers.
+        return {
+            window_id: self._cache.pop_due(window_id, END_OF_TIME if self._is_complete(window_id) else now_ms)
+            for window_id in list(self._cache.changed)
+        }
+
+    def _closing(self) -> dict[WindowId, list[int]]:
+        """Stored cells that the watermark has passed, to be emitted again as complete. They are brought into memory."""
+        watermark_ms = self.watermark.watermark_ms
+        if self._closed_through_ms >= watermark_ms:
+            return {}
+        closing: dict[WindowId, list[int]] = {}
+        most_bytes = self._cache.size_bytes + self.budget_bytes // 2
+        self._closing_unfinished = True
+        incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_CELLS)
+        for window_id, keys in incomplete.items():
+            for start in range(0, len(keys), _LOADED_AT_ONCE) if window_id.end_ms > self._expired_through_ms else ():
+                piece = keys.pick(range(len(keys))[start : start + _LOADED_AT_ONCE])
+                closing.setdefault(window_id, []).extend(self._cache.load(window_id, piece).keys.places(piece))
+                if self._cache.size_bytes > most_bytes:
+                    return closing
+        if sum(map(len, incomplete.values())) < _MOST_CELLS:
+            self._closing_unfinished, self._closed_through_ms = False, watermark_ms
+        return closing
+
+    def _next_of_rollup(self) -> list[SnapshotBatch]:
+        size, grid = next(iter(self._unbuilt.items()))
+        if self._building is None:
+            bases = self._stored.in_order(self._partition, self._base)
+            self._building = build_rollup(self.recipes, bases, grid, self._stored, self.next_offset - 1)
+        piece, size_bytes = [], 0
+        for snapshot in self._building:
+            piece.append(snapshot)
+            size_bytes += len(snapshot.sketch)
+            if size_bytes > self.budget_bytes // 2 or len(piece) == _MOST_CHORES:
+                break
+        if not piece:
+            self._kept[size], self._building = self._unbuilt.pop(size), None
+            self._windows_from.cache_clear()
+        batches = [batch for batch in in_batches(piece) if batch.sheet.end_ms > self._expired_through_ms]
+        for batch in batches:
+            self._cache.note_emitted(batch.sheet)
+        return [batch._replace(complete=self._is_complete(batch.sheet)) for batch in batches]
+
+    def _is_complete(self, window_id: WindowId) -> bool:
+        return window_id.end_ms <= self.watermark.watermark_ms
+
+    def _expiry_ms(self, now_ms: int) -> int:
+        if self._windows.retention_ms is None:
+            return START_OF_TIME
+        return self._kept[self._base].floor(self._windows.expired_through_ms(now_ms))
+
+    def _expire(self, now_ms: int) -> list[SnapshotId]:
+        through_ms = self._expired_through_ms = max(self._expired_through_ms, self._expiry_ms(now_ms))
+        if through_ms == self._deleted_through_ms:
+            return []
+        self._cache.drop_ending_by(through_ms)
+        expired = self._stored.ending_by(self._partition, through_ms, _MOST_CHORES)
+        if len(expired) < _MOST_CHORES:
+            self._deleted_through_ms = through_ms
+        return expired
+
+    def _batches(self, due: dict[WindowId, list[int]], now_ms: int) -> Iterator[SnapshotBatch]:
+        for window_id in sorted(due):
+            complete = self._is_complete(window_id)
+            pace = now_ms, self._windows.emit_every_ms, 1 if window_id.window == self._base else _ROLLUP_SLOWDOWN
+            # In the order they came, which is runs of rising keys, so that each store touches few pages at a time.
+            places = sorted(due[window_id])
+            for start in range(0, len(places), _BATCH_CELLS):
+                yield self._cache.emit(window_id, places[start : start + _BATCH_CELLS], complete, *pace)
+            if complete:
+                # It will seldom change again.
+                self._cache.forget_unchanged(window_id)
+        self._cache.shrink_to(self.budget_bytes // 2)
