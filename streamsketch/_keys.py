@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import orjson
 
@@ -12,10 +13,14 @@ _STRING = r'"[^"\\\x00-\x1f]*+' + possessive(r'\\(?:["\\bfnrt]|u000[0-7bef]|u001
 
 
 def key_text(fields: Mapping[str, str]) -> str:
-    return orjson.dumps(fields, option=orjson.OPT_SORT_KEYS).decode()
+    return encode_key(fields).decode()
 
 
-def key_fields(key: str) -> dict[str, str]:
+encode_key = partial(orjson.dumps, option=orjson.OPT_SORT_KEYS)
+"""`key_text` as UTF-8."""
+
+
+def key_fields(key: str | bytes) -> dict[str, str]:
     fields: dict[str, str] = orjson.loads(key)
     return fields
 

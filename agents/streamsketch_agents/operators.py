@@ -23,12 +23,13 @@ from faust.utils.json import on_default
 
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._ingest.operator import Ingest
+from streamsketch._query.requests import Query
 from streamsketch._time import START_OF_TIME
-from streamsketch_agents._answers import Answer, Options, Row, pairs_of, read_answer
+from streamsketch_agents._answers import Answer, Options, Row, pairs_of
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._config_file import load_pipeline
 from streamsketch_agents._embedded import Embedded
-from streamsketch_agents._store.answering import answer
+from streamsketch_agents._store.answering import query_store
 from streamsketch_agents._store.database import read_header
 
 __all__ = ["Answer", "Row", "Sketches", "StreamsketchError", "UsageError"]
@@ -84,8 +85,8 @@ class Sketches:
         """As `Client.query`, from all that has been stored."""
         if not self._store_path.exists() or self._is_making_store:
             await self.add([])
-        body = await asyncio.to_thread(answer, self._store_path, "query", pairs_of(expr=expr, **options))
-        return read_answer(orjson.loads(body))
+        table = await asyncio.to_thread(query_store, self._store_path, Query.read(pairs_of(expr=expr, **options)))
+        return Answer(rows=table.rows, warnings=table.warnings, plan=table.plan)
 
     async def close(self) -> None:
         """Lets another writer have the store. Nothing is lost without it."""

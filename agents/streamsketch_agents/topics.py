@@ -19,11 +19,10 @@ from streamsketch._errors import FormatError, StreamsketchError, UsageError
 from streamsketch._keys import key_fields
 from streamsketch._records import envelope
 from streamsketch._records.results import decode_result
+from streamsketch._records.rows import Row
 from streamsketch._records.snapshots import read_snapshot
-from streamsketch._sketches.req.sketch import ReqSketch
-from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.registry import FAMILIES, PublicSketch
 from streamsketch._time import to_datetime
-from streamsketch_agents._answers import Row, read_row
 from streamsketch_agents._config_file import load_pipeline
 from streamsketch_agents._kafka.compacted import read_newest
 from streamsketch_agents._kafka.topics import Names
@@ -44,7 +43,7 @@ class Snapshot:
     revision: int
     complete: bool
     events: int
-    sketch: ThetaSketch | ReqSketch
+    sketch: PublicSketch
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -97,6 +96,8 @@ def _decode_snapshot(data: bytes) -> Snapshot:
     with envelope.reading("snapshot"):
         document = envelope.load(data)
         stored = read_snapshot(document)
+        if document["type"] not in FAMILIES:
+            raise ValueError(f"its type is {document['type']!r:.40}, not {' or '.join(FAMILIES)}")
         return Snapshot(
             metric=stored.id.metric,
             key=key_fields(stored.id.key),
@@ -106,15 +107,10 @@ def _decode_snapshot(data: bytes) -> Snapshot:
             revision=stored.revision,
             complete=stored.complete,
             events=stored.events,
-            sketch=(
-                ThetaSketch.from_bytes(stored.sketch, document["seed"], hash=document["hash"], k=document["k"])
-                if document["type"] == "theta"
-                else ReqSketch.from_bytes(stored.sketch)
-            ),
+            sketch=FAMILIES[document["type"]].read(stored.sketch, document),
         )
 
 
 def _decode_result(data: bytes) -> Result:
     (query, expr, row), revision = decode_result(data)
-    with envelope.reading("result"):
-        return Result(query=query, expr=expr, revision=revision, row=read_row(row))
+    return Result(query=query, expr=expr, revision=revision, row=row)

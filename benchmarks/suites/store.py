@@ -15,7 +15,7 @@ from benchmarks.lab import OURS, PYPI_SKETCHES, Lab
 from streamsketch import ThetaSketch, union
 from streamsketch._config import parse_pipeline
 from streamsketch._keys import key_text
-from streamsketch._query.parser import parse
+from streamsketch._query.language.parser import parse
 from streamsketch._records.snapshots import Snapshot, SnapshotId, in_batches
 from streamsketch._time import END_OF_TIME
 from streamsketch_agents._store.answering import answer

@@ -10,9 +10,11 @@ import numpy as np
 from streamsketch._accuracy.populations import K, Population
 from streamsketch._accuracy.report import NOISE_SIGMAS, Check, Curve, Floats, Panel, Report, Track, rms
 from streamsketch._errors import StreamsketchError
-from streamsketch._query.estimator import Estimator
-from streamsketch._query.parser import parse
-from streamsketch._query.syntax import Call, Expression, Selector, SetExpression, ratio_sets
+from streamsketch._query.estimating.estimator import Estimator
+from streamsketch._query.functions import from_sizes, sets_of
+from streamsketch._query.language.parser import parse
+from streamsketch._query.language.syntax import Call, Expression, Selector, SetExpression, operands
+from streamsketch._query.planning.clauses import plan_set
 
 SHAPES = (
     *("a & b", "b - a", "a - b", "a | b"),
@@ -112,10 +114,9 @@ def _measure(cases: list[Case], trials: int, track: Track) -> list[Outcome]:
 
 
 def _our_answer(tree: Expression, sketches: Mapping[str, Any]) -> tuple[float, float, float]:
-    estimator = Estimator()
-    sides = ratio_sets(tree) if isinstance(tree, Call) else [tree]
-    sizes = [estimator.size(side, lambda needed: {one: sketches[one.metric] for one in needed}) for side in sides]
-    return (estimator.share(*sizes).share or (math.nan,) * 3) if isinstance(tree, Call) else sizes[0].size
+    estimator, named = Estimator(), {operand: sketches[operand.metric] for operand in operands(tree)}
+    sizes = [estimator.size(plan_set(each), named) for each in sets_of(tree)]
+    return from_sizes(tree, sizes, estimator).interval or (math.nan,) * 3
 
 
 def _peer_estimate(tree: Expression, sketches: Mapping[str, Any]) -> float:
@@ -136,7 +137,7 @@ def _peer_estimate(tree: Expression, sketches: Mapping[str, Any]) -> float:
         return float(sketch_of(tree).get_estimate())
     if tree.function == "jaccard":
         return float(datasketches.theta_jaccard_similarity.jaccard(*map(sketch_of, tree.sets))[1])
-    part, whole = map(sketch_of, ratio_sets(tree))
+    part, whole = map(sketch_of, sets_of(tree))
     return float(part.get_estimate() / whole.get_estimate())
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsketch._query.syntax import Call, Expression, Selector, SetExpression, ratio_sets
+from streamsketch._query.functions import sets_of
+from streamsketch._query.language.syntax import Call, Expression, Selector, SetExpression
 from streamsketch._sketches.theta.sketch import ThetaSketch
 
 K = 4096
@@ -35,7 +36,7 @@ class Population:
 
     def truth(self, expression: Expression) -> float:
         if isinstance(expression, Call):
-            part, whole = ratio_sets(expression)
+            part, whole = sets_of(expression)
             return self.truth(part) / self.truth(whole)
         return sum(size for names, size in self.regions.items() if _holds(expression, names))
 

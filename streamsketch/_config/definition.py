@@ -5,14 +5,12 @@ from typing import Any
 
 import orjson
 
-from streamsketch._config.metrics import Metric, ThetaMetric
+from streamsketch._config.metrics import AnyMetric
 from streamsketch._config.queries import Combiner, StandingQuery
 from streamsketch._config.windows import Windows
 from streamsketch._errors import UsageError
 from streamsketch._settings import Section
-
-# A sketch made under one value of these cannot be merged with one made under another.
-_FIXED_METRIC_KEYS = ("type", "field", "where", "by", "hash", "seed", "id_type", "high_rank_accuracy")
+from streamsketch._sketches.registry import FAMILIES
 
 
 class Definition(Section):
@@ -21,7 +19,7 @@ class Definition(Section):
     name: str
     input_timezone: str
     windows: Windows
-    metrics: dict[str, Metric]
+    metrics: dict[str, AnyMetric]
     combiner: Combiner
     queries: dict[str, StandingQuery]
     retired: tuple[str, ...] = ()
@@ -29,7 +27,7 @@ class Definition(Section):
 
     @property
     def sample_budget(self) -> int:
-        sizes = (metric.largest_k for metric in self.metrics.values() if isinstance(metric, ThetaMetric))
+        sizes = (metric.largest_k for metric in self.metrics.values() if FAMILIES[metric.type].is_set)
         return max([self.combiner.sample_budget, *sizes])
 
     def to_document(self) -> dict[str, Any]:
@@ -63,5 +61,5 @@ class Definition(Section):
         }
         for name, metric in self.metrics.items():
             values = metric.model_dump(mode="json") | {"by": sorted(metric.by)}
-            settings |= {f"metrics.{name}.{key}": values[key] for key in _FIXED_METRIC_KEYS if key in values}
+            settings |= {f"metrics.{name}.{key}": values[key] for key in metric.fixed_keys}
         return settings

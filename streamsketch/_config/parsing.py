@@ -12,9 +12,10 @@ from pydantic_core import ErrorDetails
 
 from streamsketch._config.pipeline import Pipeline
 from streamsketch._errors import UsageError
+from streamsketch._sketches.registry import FAMILIES
 
 _REFERENCE = re.compile(r"\$(\$?)\{([^{}]+)\}")
-_METRIC_TYPES = '"theta" or "req"'
+_METRIC_TYPES = " or ".join(f'"{name}"' for name in FAMILIES)
 _WANTED_TYPES = {
     "bool": "true or false",
     "dict": "a table",

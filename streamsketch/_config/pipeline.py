@@ -9,10 +9,11 @@ from streamsketch._config.definition import Definition
 from streamsketch._config.files import Files
 from streamsketch._config.input import Input
 from streamsketch._config.kafka import Kafka
-from streamsketch._config.metrics import Metric
+from streamsketch._config.metrics import AnyMetric
 from streamsketch._config.queries import Combiner, StandingQuery
 from streamsketch._config.windows import Windows
 from streamsketch._settings import Name, Section, matching
+from streamsketch._sketches.metric import Metric
 
 
 class Pipeline(Section):
@@ -22,7 +23,7 @@ class Pipeline(Section):
     input: Input = Input()
     files: Files = Files()
     windows: Windows
-    metrics: dict[Name, Metric] = Field(min_length=1, max_length=256)
+    metrics: dict[Name, AnyMetric] = Field(min_length=1, max_length=256)
     combiner: Combiner = Combiner()
     queries: dict[Name, StandingQuery] = Field(default_factory=dict)
 

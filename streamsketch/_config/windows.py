@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from streamsketch._settings import Bytes, Milliseconds, Section, Several, WindowSize, Zone, text_default
-from streamsketch._time import START_OF_TIME, Grid
+from streamsketch._time import EARLIEST_MS, START_OF_TIME, Grid
 
 
 class Windows(Section):
@@ -36,6 +36,10 @@ class Windows(Section):
     def expired_through_ms(self, now_ms: int) -> int:
         """Windows that end at or before this instant are past retention."""
         return START_OF_TIME if self.retention_ms is None else now_ms - self.retention_ms
+
+    def kept_from_ms(self, now_ms: int) -> int:
+        """Windows before this are past retention, whether or not a store has deleted them yet."""
+        return self.grid.floor(max(self.expired_through_ms(now_ms), EARLIEST_MS))
 
     @field_validator("emit_every_ms", "retention_ms", "memory_bytes")
     @classmethod

@@ -1,21 +1,13 @@
 """What the metrics of one topic need from an event, with all that they share listed once."""
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from streamsketch._config import Metric, Pipeline, ThetaMetric
+from streamsketch._config import Metric, Pipeline
 from streamsketch._decode.projection import Projection
+from streamsketch._sketches.registry import family_of
 
 _T = TypeVar("_T")
-
-
-class Item(NamedTuple):
-    """A field, and how it enters a sketch."""
-
-    field: str
-    kind: Literal["string", "int64", "number"]
-    hash: str = ""
-    seed: int = 0
 
 
 class AggregatedMetric:
@@ -25,11 +17,8 @@ class AggregatedMetric:
         self.config = config
         self.time = config.time or default_time
         self.by = tuple(sorted(config.by))
-        self.item = (
-            Item(config.field, config.id_type, config.hash, config.seed)
-            if isinstance(config, ThetaMetric)
-            else Item(config.field, "number")
-        )
+        self.family = family_of(config)
+        self.item = self.family.item
 
 
 class Grouping(NamedTuple):

@@ -37,7 +37,7 @@ cdef struct Item:
 
 cdef struct Grouping:
     Clock *clock
-    size_t index, cell_count, part_count
+    size_t index, buffer_count, part_count
     int32_t *slots
     Value *parts
     uint8_t is_needed[MOST_ROWS]
@@ -52,7 +52,7 @@ cdef struct Condition:
 cdef struct Metric:
     Item *item
     Grouping *grouping
-    size_t cell, condition_count
+    size_t buffer, condition_count
     Condition *conditions
     uint8_t verdicts[MOST_ROWS]
     int64_t counts[3]

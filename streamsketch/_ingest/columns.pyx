@@ -47,7 +47,7 @@ cdef int load_groupings(Columns columns, aggregation) except -1:
         grouping = &columns.groupings[index]
         grouping.clock = &columns.clocks[<size_t>aggregation.clocks.index(source.time)]
         grouping.slots = slots_of(columns, aggregation, source.by)
-        grouping.index, grouping.cell_count, grouping.part_count = index, len(source.metrics), len(source.by)
+        grouping.index, grouping.buffer_count, grouping.part_count = index, len(source.metrics), len(source.by)
         grouping.parts = <Value *>zeroed(columns.memory, MOST_ROWS * grouping.part_count * sizeof(Value))
 
 
@@ -56,10 +56,10 @@ cdef int load_metrics(Columns columns, aggregation) except -1:
     columns.metric_count = len(aggregation.metrics)
     columns.metrics = <Metric *>zeroed(columns.memory, columns.metric_count * sizeof(Metric))
     for grouping_index, grouping in enumerate(aggregation.groupings):
-        for cell, source in enumerate(grouping.metrics):
+        for buffer, source in enumerate(grouping.metrics):
             metric = &columns.metrics[<size_t>source.index]
             metric.item = &columns.items[<size_t>aggregation.items.index(source.item)]
-            metric.grouping, metric.cell = &columns.groupings[<size_t>grouping_index], cell
+            metric.grouping, metric.buffer = &columns.groupings[<size_t>grouping_index], buffer
             metric.condition_count = len(source.config.where)
             metric.conditions = <Condition *>zeroed(columns.memory, metric.condition_count * sizeof(Condition))
             for index, (path, choices) in enumerate(source.config.where.items()):

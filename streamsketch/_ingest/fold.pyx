@@ -15,12 +15,13 @@ from streamsketch._ingest.columns cimport (
     COUNTED, EXAMPLES, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, TEXT_ID, UNSURE, Clock, Condition, Grouping, Item, Metric, Verdict,
 )
 from streamsketch._native.cpu cimport CpuLevel, cpu_level
-from streamsketch._ingest.groups cimport Cell, Group, GroupName, GroupTable, add_hash, add_number
+from streamsketch._ingest.groups cimport Group, GroupName, GroupTable, add_hash, add_number
 from streamsketch._native.hashing cimport HASH_MURMUR3, theta_hash_bytes, theta_hash_int64
 from streamsketch._decode.scanning cimport (
     MOST_ROWS, NO_SLOT, VALUE_MISSING, Value, is_absent, is_choice, kept_text, read_float, read_id_int64, read_id_text,
     read_key_text,
 )
+from streamsketch._sketches.aggregator cimport ItemBuffer
 
 from streamsketch._time import START_OF_TIME
 
@@ -56,7 +57,7 @@ cdef class RowFolder(Columns):
         cdef Metric *metric = &self.metrics[metric_index]
         cdef Grouping *grouping = metric.grouping
         cdef Group *group
-        cdef Cell *cell
+        cdef ItemBuffer *buffer
         for key in keys:
             texts = []
             for index in range(grouping.part_count):
@@ -64,15 +65,15 @@ cdef class RowFolder(Columns):
             grouping.has_group[0] = True
             look_up_groups(self, grouping, &start_ms, 1)
             group = grouping.groups[0]
-            cell = &group.cells[metric.cell]
-            cell.events += 1
+            buffer = &group.buffers[metric.buffer]
+            buffer.events += 1
             for item in items:
                 if metric.item.kind == NUMBER:
-                    add_number(self.groups, group, cell, item)
+                    add_number(self.groups, group, buffer, item)
                 elif metric.item.kind == INTEGER_ID:
-                    add_hash(self.groups, group, cell, theta_hash_int64(metric.item.hash_kind, metric.item.seed, item))
+                    add_hash(self.groups, group, buffer, theta_hash_int64(metric.item.hash_kind, metric.item.seed, item))
                 else:
-                    add_hash(self.groups, group, cell, theta_hash_bytes(metric.item.hash_kind, metric.item.seed, item, len(item)))
+                    add_hash(self.groups, group, buffer, theta_hash_bytes(metric.item.hash_kind, metric.item.seed, item, len(item)))
 
     def take_counts(self):
         """Since the last call: events counted and skipped, and by metric those counted, filtered and without a value.
@@ -223,7 +224,7 @@ cdef int find_groups(RowFolder folder, Grouping *grouping) except -1 nogil:
 
 
 cdef int look_up_groups(RowFolder folder, Grouping *grouping, const int64_t *starts_ms, size_t count) except -1 nogil:
-    cdef GroupName first = GroupName(0, grouping.index, grouping.cell_count, grouping.part_count, grouping.parts)
+    cdef GroupName first = GroupName(0, grouping.index, grouping.buffer_count, grouping.part_count, grouping.parts)
     if not groups_named(&folder.groups.table, first, starts_ms, grouping.has_group, count, grouping.groups):
         with gil:
             raise MemoryError
@@ -238,11 +239,11 @@ cdef void leave_unsure(RowFolder folder, const Metric *metric) noexcept nogil:
 
 
 cdef int commit(RowFolder folder, Metric *metric, uint8_t *is_counted) except -1 nogil:
-    cdef size_t row, counted = 0, cell_index = metric.cell
+    cdef size_t row, counted = 0, buffer_index = metric.buffer
     cdef const Item *item = metric.item
     cdef bint is_number = item.kind == NUMBER
     cdef Group **groups = metric.grouping.groups
-    cdef Cell *cell
+    cdef ItemBuffer *buffer
     cdef uint8_t verdict
     for row in range(folder.row_count):
         if not folder.is_taken[row]:
@@ -253,13 +254,13 @@ cdef int commit(RowFolder folder, Metric *metric, uint8_t *is_counted) except -1
                 metric.first_positions[verdict][metric.counts[verdict]] = folder.origins[row].position
             metric.counts[verdict] += 1
             continue
-        cell = &groups[row].cells[cell_index]
-        cell.events += 1
+        buffer = &groups[row].buffers[buffer_index]
+        buffer.events += 1
         is_counted[row], counted = True, counted + 1
         if is_number:
-            add_number(folder.groups, groups[row], cell, item.numbers[row])
+            add_number(folder.groups, groups[row], buffer, item.numbers[row])
         else:
-            add_hash(folder.groups, groups[row], cell, item.hashes[row])
+            add_hash(folder.groups, groups[row], buffer, item.hashes[row])
     metric.counts[<int>COUNTED] += counted
     return 0
 

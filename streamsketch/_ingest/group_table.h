@@ -1,7 +1,7 @@
 /* The groups that events have fallen into. A group is one key in one window, shared by the metrics of one grouping
- * (those with the same `by` and time). It has a cell for each, where hashes or numbers wait to enter a sketch in bulk.
+ * (those with the same `by` and time). It has a buffer for each, where hashes or numbers wait to enter a sketch in bulk.
  *
- * In memory: Group | its cells | each key part as a 32-bit size and its bytes | 8 bytes of padding.
+ * In memory: Group | its buffers | each key part as a 32-bit size and its bytes | 8 bytes of padding.
  */
 #ifndef STREAMSKETCH_GROUP_TABLE_H
 #define STREAMSKETCH_GROUP_TABLE_H
@@ -9,25 +9,17 @@
 #include <stdlib.h>
 
 #include "_decode/field_values.h"
+#include "_sketches/item_buffer.h"
 
 /* About as many groups as stay in the processor's cache. */
 enum { CACHED_GROUPS = 1024 };
 
-typedef struct {
-    uint8_t *items;
-    uint32_t size_bytes, capacity_bytes;
-    int64_t events;
-    uint64_t hash_limit; /* Hashes at or above it would be turned away by the sketch. */
-    void *maker;         /* Once the cell has been full: its Theta recipe, or its REQ sketch. */
-    uint64_t first_items[4]; /* Most cells of a long tail never need more. */
-} Cell;
-
-typedef struct { int64_t start_ms; uint32_t grouping, cell_count; Cell cells[]; } Group;
+typedef struct { int64_t start_ms; uint32_t grouping, buffer_count; ItemBuffer buffers[]; } Group;
 typedef struct { uint64_t hash; Group *group; } GroupEntry;
 typedef struct { GroupEntry *entries; size_t mask, count, size_bytes; uint64_t seed; } GroupTable;
-typedef struct { int64_t start_ms; uint32_t grouping, cell_count, part_count; Value *parts; } GroupName;
+typedef struct { int64_t start_ms; uint32_t grouping, buffer_count, part_count; Value *parts; } GroupName;
 
-static inline uint8_t *group_key(const Group *group) { return (uint8_t *)(group->cells + group->cell_count); }
+static inline uint8_t *group_key(const Group *group) { return (uint8_t *)(group->buffers + group->buffer_count); }
 
 static inline uint64_t group_mix(uint64_t one, uint64_t other) {
     __uint128_t product = (__uint128_t)one * other;
@@ -73,16 +65,16 @@ static bool group_table_resize(GroupTable *table, size_t capacity) {
 }
 
 static Group *group_create(GroupTable *table, GroupName name, uint64_t hash) {
-    size_t size = sizeof(Group) + name.cell_count * sizeof(Cell) + 8;
+    size_t size = sizeof(Group) + name.buffer_count * sizeof(ItemBuffer) + 8;
     for (size_t index = 0; index < name.part_count; index++) size += 4 + name.parts[index].size;
     /* A second probe is a mispredicted branch, so the table is kept sparse while it is small. */
     size_t entries_per_group = table->mask < 16384 ? 16 : 2;
     if (entries_per_group * table->count > table->mask && !group_table_resize(table, 2 * (table->mask + 1))) return NULL;
     Group *group = malloc(size);
     if (!group) return NULL;
-    *group = (Group){name.start_ms, name.grouping, name.cell_count};
-    for (Cell *cell = group->cells; cell < group->cells + name.cell_count; cell++)
-        *cell = (Cell){(uint8_t *)cell->first_items, 0, sizeof cell->first_items, .hash_limit = UINT64_MAX};
+    *group = (Group){name.start_ms, name.grouping, name.buffer_count};
+    for (ItemBuffer *buffer = group->buffers; buffer < group->buffers + name.buffer_count; buffer++)
+        *buffer = (ItemBuffer){(uint8_t *)buffer->first_items, 0, sizeof buffer->first_items, .hash_limit = UINT64_MAX};
     uint8_t *key = group_key(group);
     for (const Value *part = name.parts; part < name.parts + name.part_count; key += 4 + part++->size) {
         store_u32(key, part->size);
@@ -92,21 +84,6 @@ static Group *group_create(GroupTable *table, GroupName name, uint64_t hash) {
     table->count++;
     table->size_bytes += size + 3 * sizeof(GroupEntry);
     return group;
-}
-
-static inline void cell_free(Cell *cell) {
-    if (cell->items != (uint8_t *)cell->first_items) free(cell->items);
-}
-
-static inline bool cell_grow(GroupTable *table, Cell *cell, size_t capacity_bytes) {
-    uint8_t *items = malloc(capacity_bytes);
-    if (!items) return false;
-    memcpy(items, cell->items, cell->size_bytes);
-    cell_free(cell);
-    table->size_bytes += capacity_bytes - cell->capacity_bytes;
-    cell->items = items;
-    cell->capacity_bytes = capacity_bytes;
-    return true;
 }
 
 static inline void group_prefetch(const Group *group) {
@@ -123,7 +100,7 @@ static inline Group *group_at(const GroupTable *table, size_t index) {
 static inline void group_table_clear(GroupTable *table) {
     for (size_t index = 0; table->entries && index <= table->mask; index++) {
         Group *group = group_at(table, index);
-        for (size_t cell = 0; group && cell < group->cell_count; cell++) cell_free(&group->cells[cell]);
+        for (size_t buffer = 0; group && buffer < group->buffer_count; buffer++) buffer_free(&group->buffers[buffer]);
         free(group);
         table->entries[index].group = NULL;
     }

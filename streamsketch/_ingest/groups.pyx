@@ -1,27 +1,15 @@
-"""Turns the items that wait in the groups' cells into sketches: when a cell is full, and when all are drained.
-
-A Theta cell needs no sketch. Its hashes are sorted and cut down to k where they lie, which makes room for more.
-"""
+"""Hands the items that wait in the groups' buffers to their accumulators: when one is full, and when all are drained."""
 
 from libc.stdlib cimport free, malloc, qsort
 from libc.string cimport memcmp
 
 from streamsketch._native.packed cimport Packed, Span, bytes_in
-from streamsketch._sketches.recipes cimport Recipe, Recipes
-from streamsketch._sketches.req.sketch cimport ReqSketch
-from streamsketch._sketches.theta.serialization cimport write_image
-from streamsketch._sketches.theta.core cimport THETA_MAX, Sample
+from streamsketch._sketches.aggregator cimport Accumulator, Aggregators, buffer_grow, check_allocation
 
 import os
 
-from orjson import dumps
-
-
-cdef extern from "_sketches/theta/hash_pile.h" nogil:
-    int pile_settle(uint64_t *hashes, size_t count, uint64_t theta, size_t k, Sample *sample)
-
 cdef enum:
-    SMALL_CELL_BYTES = 8192
+    SMALL_BUFFER_BYTES = 8192
     FIRST_CAPACITY = 256
 
 cdef struct Named:
@@ -32,14 +20,15 @@ cdef struct Named:
 
 
 cdef class Groups:
-    def __cinit__(self, groupings):
+    def __cinit__(self, groupings, encode_key):
+        """`encode_key` turns a dict of a key's fields into the bytes that it is known by."""
         self.groupings = [
-            (grouping.by, [(metric.name, Recipes(metric.config)) for metric in grouping.metrics])
+            (grouping.by, [(metric.name, <Aggregators?>metric.family.aggregators) for metric in grouping.metrics])
             for grouping in groupings
         ]
-        self.makers = []
+        self.accumulators, self.encode_key = [], encode_key
         self.table.seed = int.from_bytes(os.urandom(8)) | 1
-        check(group_table_resize(&self.table, FIRST_CAPACITY))
+        check_allocation(group_table_resize(&self.table, FIRST_CAPACITY))
 
     def __dealloc__(self):
         group_table_clear(&self.table)
@@ -57,7 +46,7 @@ cdef class Groups:
         cdef Group *group
         cdef Named *last
         cdef list drained = []
-        check(named != NULL)
+        check_allocation(named != NULL)
         try:
             for entry in range(self.table.mask + 1):
                 group = group_at(&self.table, entry)
@@ -75,33 +64,27 @@ cdef class Groups:
         finally:
             free(named)
         group_table_clear(&self.table)
-        self.makers.clear()
-        check(group_table_resize(&self.table, FIRST_CAPACITY))
+        self.accumulators.clear()
+        check_allocation(group_table_resize(&self.table, FIRST_CAPACITY))
         return drained
 
-    cdef int make_room(self, Group *group, Cell *cell, bint is_theta) except -1 nogil:
-        cdef Sample sample
-        cdef size_t bytes_before
-        if cell.capacity_bytes < SMALL_CELL_BYTES:
-            return check(cell_grow(&self.table, cell, 4 * cell.capacity_bytes))
-        if cell.maker == NULL:
-            with gil:
-                self._give_maker(group, cell)
-        if is_theta:
-            settle_hashes(cell, <Recipe>cell.maker, &sample)
-            if 2 * cell.size_bytes > cell.capacity_bytes:
-                check(cell_grow(&self.table, cell, min(4 * <size_t>cell.capacity_bytes, 16 * (<Recipe>cell.maker).k)))
+    cdef int make_room(self, Group *group, ItemBuffer *buffer) except -1 nogil:
+        cdef size_t bytes_before = memory_bytes(buffer)
+        if buffer.capacity_bytes < SMALL_BUFFER_BYTES:
+            check_allocation(buffer_grow(buffer, 4 * buffer.capacity_bytes))
         else:
-            bytes_before = (<ReqSketch>cell.maker).memory_bytes()
-            add_waiting_values(cell, <ReqSketch>cell.maker)
-            self.table.size_bytes += (<ReqSketch>cell.maker).memory_bytes() - bytes_before
+            if buffer.accumulator == NULL:
+                with gil:
+                    self._give_accumulator(group, buffer)
+            (<Accumulator>buffer.accumulator).make_room(buffer)
+        self.table.size_bytes += memory_bytes(buffer) - bytes_before
         return 0
 
-    cdef int _give_maker(self, Group *group, Cell *cell) except -1:
-        cdef Recipe recipe = (<Recipes>self.groupings[group.grouping][1][cell - group.cells][1]).of(self._key_of(group))
-        maker = recipe if recipe.is_theta else recipe.new_req()
-        self.makers.append(maker)
-        cell.maker = <void *>maker
+    cdef int _give_accumulator(self, Group *group, ItemBuffer *buffer) except -1:
+        cdef Aggregators aggregators = self.groupings[group.grouping][1][buffer - group.buffers][1]
+        accumulator = aggregators.of(self._key_of(group)).accumulator()
+        self.accumulators.append(accumulator)
+        buffer.accumulator = <void *>accumulator
         return 0
 
     cdef bytes _key_of(self, const Group *group):
@@ -110,8 +93,7 @@ cdef class Groups:
         for field in <tuple>self.groupings[group.grouping][0]:
             fields[field] = (key + 4)[:load_u32(key)].decode()
             key += 4 + load_u32(key)
-        # The fields are in order already.
-        return dumps(fields)
+        return self.encode_key(fields)
 
 
 cdef inline int compare_windows(const Named *one, const Named *other) noexcept nogil:
@@ -123,54 +105,32 @@ cdef inline int compare_windows(const Named *one, const Named *other) noexcept n
 cdef int compare_names(const void *left, const void *right) noexcept nogil:
     cdef const Named *one = <const Named *>left
     cdef const Named *other = <const Named *>right
-    # No key is the start of another, since each ends at its closing brace.
-    return compare_windows(one, other) or memcmp(one.key.at, other.key.at, min(one.key.size, other.key.size))
+    return (
+        compare_windows(one, other) or memcmp(one.key.at, other.key.at, min(one.key.size, other.key.size))
+        or (one.key.size > other.key.size) - (one.key.size < other.key.size)
+    )
 
 
 cdef list drain_window(const Named *named, size_t count, list metrics):
     cdef list drained = [(name, named.start_ms, Packed(), [], Packed()) for name, _ in metrics]
-    cdef Cell *cell
+    cdef ItemBuffer *buffer
     cdef tuple columns
     cdef size_t place, index
     for place in range(count):
         group_prefetch(named[min(place + 8, count - 1)].group)
         key = bytes_in(named[place].key)
-        for index in range(named.group.cell_count):
-            cell, columns = &named[place].group.cells[index], drained[index]
-            if cell.events:
+        for index in range(named.group.buffer_count):
+            buffer, columns = &named[place].group.buffers[index], drained[index]
+            if buffer.events:
                 (<Packed>columns[2]).append(key)
-                (<list>columns[3]).append(cell.events)
-                (<Packed>columns[4]).append(sketch_bytes(cell, (<Recipes>metrics[index][1]).of(key)))
+                (<list>columns[3]).append(buffer.events)
+                (<Packed>columns[4]).append(sketch_bytes(buffer, metrics[index][1], key))
     return [columns for columns in drained if columns[3]]
 
 
-cdef bytes sketch_bytes(Cell *cell, Recipe recipe):
-    cdef Sample sample = Sample(NULL, 0, THETA_MAX)
-    cdef ReqSketch numbers
-    if not recipe.is_theta:
-        numbers = recipe.new_req() if cell.maker == NULL else <ReqSketch>cell.maker
-        add_waiting_values(cell, numbers)
-        return numbers.to_bytes()
-    if cell.size_bytes or cell.maker != NULL:
-        settle_hashes(cell, recipe, &sample)
-    return write_image(sample, recipe.hashing)
+cdef bytes sketch_bytes(ItemBuffer *buffer, Aggregators aggregators, bytes key):
+    return (aggregators.of(key).accumulator() if buffer.accumulator == NULL else <Accumulator>buffer.accumulator).finish(buffer)
 
 
-cdef int settle_hashes(Cell *cell, Recipe recipe, Sample *sample) except -1 nogil:
-    cdef uint64_t theta = min(cell.hash_limit, recipe.first_theta)
-    check(pile_settle(<uint64_t *>cell.items, cell.size_bytes // 8, theta, recipe.k, sample) == 0)
-    cell.size_bytes, cell.hash_limit = 8 * sample.count, sample.theta
-    return 0
-
-
-cdef int add_waiting_values(Cell *cell, ReqSketch sketch) except -1 nogil:
-    check(sketch.add_values(<float *>cell.items, cell.size_bytes // 4) == 0)
-    cell.size_bytes = 0
-    return 0
-
-
-cdef inline int check(bint had_memory) except -1 nogil:
-    if not had_memory:
-        with gil:
-            raise MemoryError
-    return 0
+cdef inline size_t memory_bytes(const ItemBuffer *buffer) noexcept nogil:
+    return buffer.capacity_bytes + (0 if buffer.accumulator == NULL else (<Accumulator>buffer.accumulator).memory_bytes())

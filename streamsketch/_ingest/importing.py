@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from streamsketch._config import Definition, Metric, ThetaMetric
+from streamsketch._config import Definition, Metric
 from streamsketch._errors import FormatError, UsageError
 from streamsketch._keys import key_text
 from streamsketch._records.partials import PartialBatch
 from streamsketch._records.sketch_files import SketchFile
-from streamsketch._sketches.req.sketch import ReqSketch
-from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.registry import family_of
 from streamsketch._suggestions import suggestion
 from streamsketch._time.parsing import Range, parse_time
 
@@ -20,29 +19,18 @@ class Destination:
         if metric not in definition.metrics:
             raise UsageError(f"--metric: unknown metric {metric}; {suggestion(metric, definition.metrics, 'metrics')}")
         self.name = metric
-        self.metric = definition.metrics[metric]
-        self.fields = _key_fields(metric, self.metric, key)
+        self.family = family_of(definition.metrics[metric])
+        self.fields = _key_fields(metric, self.family.metric, key)
         self.window = _window(definition, time, now_ms)
 
     def partial(self, file: SketchFile, events: int | None) -> PartialBatch:
-        """`events` is what count() gains by a Theta sketch, which does not know how many went into it."""
-        metric = self.metric
-        if file.type != metric.type:
-            raise FormatError(f"holds a {file.type} sketch, and {self.name} is a {metric.type} metric")
-        sketch: ThetaSketch | ReqSketch
-        if isinstance(metric, ThetaMetric):
-            if (id_type := file.record.get("id_type", metric.id_type)) != metric.id_type:
-                raise FormatError(f"holds ids of type {id_type}, and {self.name} has the id_type {metric.id_type}")
-            sketch = ThetaSketch(metric.k_and_p(self.fields)[0], hash=metric.hash, seed=metric.seed)
-        else:
-            sketch = ReqSketch(metric.k_of(self.fields), metric.high_rank_accuracy)
-        # As the window operator will, so that it cannot refuse the partial once it has been sent.
-        sketch._merge_bytes(file.data)
-        if isinstance(sketch, ReqSketch):
-            events = sketch.n
-        elif events is None:
-            events = file.record.get("events", 0)
-        return PartialBatch.of_one(self.name, self.window[0], key_text(self.fields), events, sketch.to_bytes())
+        """`events` is what count() gains by a sketch that does not know how many went into it."""
+        if file.family.name != self.family.name:
+            raise FormatError(f"holds a {file.family.name} sketch, and {self.name} is a {self.family.name} metric")
+        # Merged as the window operator will, so that it cannot refuse the partial once it has been sent.
+        sketch, known_events = self.family.imported(self.name, self.fields, file.data, file.record)
+        events = known_events if events is None else events
+        return PartialBatch.of_one(self.name, self.window[0], key_text(self.fields), events, sketch)
 
 
 def _key_fields(name: str, metric: Metric, assignments: Sequence[str]) -> dict[str, str]:

@@ -29,6 +29,7 @@ from streamsketch._ingest.groups import Groups
 from streamsketch._ingest.outcomes import Outcomes
 from streamsketch._ingest.rules import Rules
 from streamsketch._ingest.tally import Tally
+from streamsketch._keys import encode_key
 from streamsketch._records.dead_letters import DeadLetter
 from streamsketch._records.partials import PartialBatch
 from streamsketch._time import DAY_MS, START_OF_TIME
@@ -65,7 +66,7 @@ class Ingest:
         self._aggregation = aggregation = Aggregation(pipeline, topic)
         times = TimeRules(pipeline)
         calendar = Calendar(times)
-        self._groups = Groups(aggregation.groupings)
+        self._groups = Groups(aggregation.groupings, encode_key)
         self._folder = RowFolder(aggregation.projection, aggregation, calendar, self._groups, MAX_KEY_BYTES)
         self._json = JsonReader(aggregation.projection, self._folder, MAX_EVENT_BYTES)
         layout_of = partial(self._schemas.layout, aggregation.projection)
@@ -127,7 +128,7 @@ class Ingest:
             self._outcomes.tally.sample_fields(set(names))
 
     def drain(self) -> Drained:
-        """All that was added since the last drain. Theta partials are rebuilt to k."""
+        """All that was added since the last drain."""
         outcomes, self._outcomes = self._outcomes, Outcomes(self._aggregation, self._topic)
         self._outcomes.tally.fields_found |= outcomes.tally.fields_found
         return Drained(list(map(PartialBatch._make, self._groups.drain())), outcomes.dead_letters, outcomes.tally)

@@ -1,1 +1,7 @@
-"""The query language, its planner and its estimators. Stored sketches are read through `source.Source`."""
+"""Questions and their answers.
+
+    text -> request -> a plan for each row -> one fetch of their operands -> estimates -> rows
+       requests.py     planning/              source.py                      estimating/
+
+Only a `Source` reads what is stored. functions.py lists the functions of the language.
+"""

@@ -1,112 +1,103 @@
 """Answers a query or a funnel: the same rows for each range and group."""
 
 import heapq
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
-from typing import Any
+from collections.abc import Callable, Sequence
+from itertools import accumulate, islice
+from typing import NamedTuple
 
 from streamsketch._errors import UsageError
 from streamsketch._query import limits
-from streamsketch._query.checks import check_expressions
-from streamsketch._query.estimator import Estimator, SetSize
-from streamsketch._query.explaining import explain, letters
-from streamsketch._query.intervals import Interval
-from streamsketch._query.parameters import Pairs, Parameters, parse_count, parse_sigmas
-from streamsketch._query.parser import parse, parse_set
-from streamsketch._query.planner import plan_text
-from streamsketch._query.reader import Reader
-from streamsketch._query.rows import Cell, Row, few_samples_warnings
+from streamsketch._query.estimating.explaining import explain, letters
+from streamsketch._query.estimating.rows import Estimation, capped, few_samples_warnings
+from streamsketch._query.language.checks import check_expressions
+from streamsketch._query.language.syntax import Call, joined, operands
+from streamsketch._query.planning.planner import Planner, RowNeeds, plan_text
+from streamsketch._query.planning.timeline import too_many_rows
+from streamsketch._query.requests import Funnel, Query
+from streamsketch._query.running import run
 from streamsketch._query.source import Source
-from streamsketch._query.syntax import Call, Selector, joined, operands
-from streamsketch._query.timeline import too_many_rows
+from streamsketch._query.tables import Explanation, Table
+from streamsketch._records.rows import Row
 
-Document = dict[str, Any]
-_TABLE_PARAMETERS = ("expr", "from", "to", "step", "window", "by", "top", "sigmas", "estimator")
+_ORDER_IS_NOT_SEEN = (
+    "a funnel counts the ids that are in all its stages so far: the order of events within a range is not seen"
+)
 
 
-def answer_query(source: Source, pairs: Pairs) -> Document:
-    parameters = Parameters(pairs, (*_TABLE_PARAMETERS, "explain"))
-    text, explaining = parameters.required("expr"), parameters.flag("explain")
-    expression = parse(text)
+class _Part(NamedTuple):
+    """Of a table, for one range and one group."""
+
+    rows: list[Row]
+    explanation: Explanation | None = None
+
+
+def answer_query(source: Source, query: Query) -> Table:
+    expression = query.expression
     check_expressions(source.definition, expression)
-    names = letters(selectors := operands(expression))
+    needs = RowNeeds.of(expression)
+    names = letters(needs.selectors)
 
-    def rows_of(cell: Cell) -> list[Row]:
-        rows = cell.rows(expression)
-        return [row | {"explain": explain(cell, names)} for row in rows] if explaining else rows
+    def part(estimation: Estimation) -> _Part:
+        return _Part(
+            estimation.rows(expression), explain(estimation, names, source.definition) if query.explain else None
+        )
 
     rows_each = max(1, len(expression.numbers)) if isinstance(expression, Call) else 1
-    return {"expr": text, "plan": plan_text(expression, names)} | _table(
-        source, parameters, selectors, rows_of, rows_each
-    )
+    table = _table(source, query, needs, part, rows_each, count_keys=query.explain)
+    return table._replace(exprs=[query.text], plan=plan_text(expression, names))
 
 
-def answer_funnel(source: Source, pairs: Pairs) -> Document:
+def answer_funnel(source: Source, funnel: Funnel) -> Table:
     """Each stage is the ids that are in it and in every stage before it."""
-    parameters = Parameters(pairs, _TABLE_PARAMETERS)
-    texts = parameters.all("expr")
-    if not 2 <= len(texts) <= limits.FUNNEL_STAGES:
-        raise UsageError(f"expr: a funnel wants from 2 to {limits.FUNNEL_STAGES} stages, got {len(texts)}")
-    stages = [parse_set(text) for text in texts]
+    stages = funnel.stages
     check_expressions(source.definition, *stages)
-    if len(selectors := operands(*stages)) > limits.OPERANDS:
-        raise UsageError(f"expr: the stages have more operands than the limit of {limits.OPERANDS}")
+    needs = RowNeeds(operands(*stages), [joined("&", stages[:number]) for number in range(1, len(stages) + 1)])
 
-    def rows_of(cell: Cell) -> list[Row]:
-        sizes: list[SetSize] = []
-        for number in range(1, len(stages) + 1):
-            size = cell.size(joined("&", stages[:number]))
-            # Sampling noise must not make a funnel widen.
-            sizes.append(size._replace(size=Interval(*map(min, size.size, sizes[-1].size))) if sizes else size)
-        return [
-            cell.size_row(selectors, size) | {"stage": number, "expr": text} | cell.share_columns(size, sizes[0])
-            for number, (text, size) in enumerate(zip(texts, sizes, strict=True), start=1)
-        ]
+    def part(estimation: Estimation) -> _Part:
+        sizes = list(accumulate(estimation.sizes, lambda before, size: capped(size, before)))
+        return _Part([estimation.part_row(size, sizes[0], stage=number) for number, size in enumerate(sizes, start=1)])
 
-    table = _table(source, parameters, selectors, rows_of, len(stages))
-    order = "a funnel counts the ids that are in all its stages so far: the order of events within a range is not seen"
-    return {"exprs": texts, "warnings": [order, *table["warnings"]], "rows": table["rows"]}
-
-
-def estimator_of(parameters: Parameters, source: Source) -> Estimator:
-    corrected = parameters.choice("estimator", "corrected", "plain") == "corrected"
-    return Estimator(parameters.parsed("sigmas", parse_sigmas) or 2, corrected, source.check_deadline)
+    table = _table(source, funnel, needs, part, len(stages))
+    return table._replace(exprs=funnel.texts, warnings=[_ORDER_IS_NOT_SEEN, *table.warnings])
 
 
 def _table(
     source: Source,
-    parameters: Parameters,
-    selectors: Sequence[Selector],
-    rows_of: Callable[[Cell], list[Row]],
+    request: Query | Funnel,
+    needs: RowNeeds,
+    part: Callable[[Estimation], _Part],
     rows_each: int,
-) -> Document:
+    count_keys: bool = False,
+) -> Table:
     """Rows in order of time, and within one time by group."""
-    by = _group_fields(parameters, source)
-    estimator, top = estimator_of(parameters, source), parameters.parsed("top", parse_count)
+    by, top = _group_fields(request.group_by.fields, source), request.group_by.top
     if top and not by:
         raise UsageError("top: keeps the largest groups, so it needs by")
-    reader = Reader(source, by)
-    schedule = reader.timeline.schedule(parameters, selectors)
+    planner = Planner(source, by)
+    schedule = planner.timeline.schedule(request.scope, needs.selectors)
     rows_a_group = schedule.count_about * rows_each
     limit = limits.RANKED_ROWS if top and top * rows_a_group <= limits.ROWS else limits.ROWS
-    groups = list(islice(reader.groups(selectors, schedule.reach), limit // rows_a_group + 1))
+    groups = list(islice(planner.groups(needs.selectors, schedule.reach), limit // rows_a_group + 1))
     if len(groups) * rows_a_group > limit:
         raise too_many_rows(len(groups) * rows_a_group, limit)
     spans = schedule.rows(source.check_deadline) if groups else []
-    columns: Iterator[list[list[Row]]] = (
-        [rows_of(Cell(reader, estimator, span, group)) for span in spans] for group in groups
-    )
+
+    plans = (planner.row(needs, span, group) for group in groups for span in spans)
+    parts = map(part, run(source, plans, request.precision, count_keys))
+    columns = (list(islice(parts, len(spans))) for _ in groups)
     kept = heapq.nlargest(top, columns, key=_total) if top else list(columns)
-    rows = [row for cells in zip(*kept, strict=True) for cell in cells for row in cell]
-    return {"warnings": [*reader.notices.values(), *few_samples_warnings(rows)], "rows": rows}
+    in_order = [each for of_one_time in zip(*kept, strict=True) for each in of_one_time]
+    rows = [row for each in in_order for row in each.rows]
+    explanations = [each.explanation for each in in_order if each.explanation for _ in each.rows]
+    return Table([], [*planner.warnings, *few_samples_warnings(rows)], rows, explanations=explanations)
 
 
-def _group_fields(parameters: Parameters, source: Source) -> list[str]:
+def _group_fields(texts: Sequence[str], source: Source) -> list[str]:
     """`by` is repeated or has commas, unless a field's own name has them."""
     known = {field for metric in source.definition.metrics.values() for field in metric.by}
-    lists = ([text] if text in known else map(str.strip, text.split(",")) for text in parameters.all("by"))
+    lists = ([text] if text in known else map(str.strip, text.split(",")) for text in texts)
     return list(dict.fromkeys(field for fields in lists for field in fields if field))
 
 
-def _total(column: list[list[Row]]) -> float:
-    return sum(cell[0]["estimate"] or 0.0 for cell in column)
+def _total(column: list[_Part]) -> float:
+    return sum(part.rows[0].estimate or 0.0 for part in column)

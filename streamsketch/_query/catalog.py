@@ -1,20 +1,18 @@
 """What a store holds, for people and for completion."""
 
 from itertools import islice
+from typing import Any
 
 from streamsketch._errors import UsageError
-from streamsketch._query import limits
-from streamsketch._query.answering import Document
-from streamsketch._query.parameters import Pairs, Parameters, parse_count
+from streamsketch._query.requests import Values
 from streamsketch._query.source import Source
 from streamsketch._suggestions import suggestion
 from streamsketch._time import EARLIEST_MS, LATEST_MS, format_instant
 
-_DEFAULT_VALUES = 100
+Document = dict[str, Any]
 
 
-def answer_catalog(source: Source, pairs: Pairs) -> Document:
-    Parameters(pairs, ())
+def answer_catalog(source: Source) -> Document:
     definition = source.definition
     metrics = []
     for name, metric in definition.metrics.items():
@@ -32,14 +30,11 @@ def answer_catalog(source: Source, pairs: Pairs) -> Document:
     }
 
 
-def answer_values(source: Source, pairs: Pairs) -> Document:
-    parameters = Parameters(pairs, ("metric", "field", "prefix", "limit"))
-    name, field, metrics = parameters.required("metric"), parameters.required("field"), source.definition.metrics
+def answer_values(source: Source, request: Values) -> Document:
+    (name, field, prefix, limit), metrics = request, source.definition.metrics
     if name not in metrics:
         raise UsageError(f"metric: unknown metric {name[:60]}; {suggestion(name, metrics, 'metrics')}")
     if field not in (by := metrics[name].by):
         raise UsageError(f"field: {name} has no key field {field[:60]}; {suggestion(field, by, 'key fields')}")
-    if (limit := parameters.parsed("limit", parse_count) or _DEFAULT_VALUES) > limits.ROWS:
-        raise UsageError(f"limit: got {limit}, wants at most {limits.ROWS}")
-    values = list(islice(source.values(name, field, parameters.text("prefix") or ""), limit + 1))
+    values = list(islice(source.values(name, field, prefix), limit + 1))
     return {"values": values[:limit], "truncated": len(values) > limit}

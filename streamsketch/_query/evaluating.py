@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from streamsketch._errors import UsageError
-from streamsketch._query.estimator import Estimator
+from streamsketch._query.estimating.estimator import Estimator
+from streamsketch._query.functions import from_sizes, metric_function, sets_of
+from streamsketch._query.language.parser import parse
+from streamsketch._query.language.syntax import Call, ExpressionError, Selector, operands
 from streamsketch._query.parameters import parse_sigmas
-from streamsketch._query.parser import parse
-from streamsketch._query.planner import plan_text
-from streamsketch._query.syntax import Call, ExpressionError, Selector, operands, ratio_sets
+from streamsketch._query.planning.clauses import plan_set
+from streamsketch._query.planning.planner import plan_text
 from streamsketch._sketches.theta.sketch import ThetaSketch
 from streamsketch._suggestions import suggestion
 
@@ -36,7 +38,7 @@ def evaluate(
     """
     tree = parse(expression)
     names = {operand: operand.metric for operand in operands(tree)}
-    if isinstance(tree, Call) and len(tree.sets) != 2:
+    if isinstance(tree, Call) and metric_function(tree):
         raise UsageError(f"{tree.function}() needs a store; evaluate takes sets, jaccard() and ratio()")
     if estimator not in ("corrected", "plain"):
         raise UsageError(f'estimator must be "corrected" or "plain", got {estimator!r}')
@@ -45,13 +47,10 @@ def evaluate(
     except ValueError as wanted:
         raise UsageError(f"sigmas must be {wanted}, got {sigmas!r}") from None
     named = {operand: _named(operand, sketches) for operand in names}
-    if isinstance(tree, Call):
-        sizes = [estimating.size(side, lambda _: named) for side in ratio_sets(tree)]
-        share, exact, retained, theta = estimating.share(*sizes)
-        estimate, lower, upper = share or [float("nan")] * 3
-        return Answer(estimate, lower, upper, exact, retained, theta, plan_text(tree, names))
-    size, exact, sample, _ = estimating.size(tree, lambda _: named)
-    return Answer(*size, exact, sample.retained, sample.theta, plan_text(tree, names))
+    sizes = [estimating.size(plan_set(each), named) for each in sets_of(tree)]
+    interval, exact, retained, theta, _ = from_sizes(tree, sizes, estimating)
+    estimate, lower, upper = interval or [float("nan")] * 3
+    return Answer(estimate, lower, upper, exact, retained, theta or 1.0, plan_text(tree, names))
 
 
 def _named(operand: Selector, sketches: Mapping[str, ThetaSketch]) -> ThetaSketch:

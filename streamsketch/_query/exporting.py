@@ -1,33 +1,36 @@
 """The DataSketches bytes of an expression."""
 
-from streamsketch._config import ReqMetric
 from streamsketch._errors import UsageError
-from streamsketch._query.checks import check_expressions, check_patterns
-from streamsketch._query.estimator import Estimator
-from streamsketch._query.matching import check_selector
-from streamsketch._query.parameters import Pairs, Parameters, parse_count
-from streamsketch._query.parser import parse_set
-from streamsketch._query.reader import Reader
-from streamsketch._query.rows import Cell
+from streamsketch._query.language.checks import check_expressions, check_patterns, check_selector
+from streamsketch._query.language.syntax import Selector
+from streamsketch._query.planning.planner import Planner, RowNeeds
+from streamsketch._query.requests import Export, Precision
+from streamsketch._query.running import run
 from streamsketch._query.source import Source
-from streamsketch._query.syntax import Selector, operands
+from streamsketch._sketches.family import Sketch
+from streamsketch._sketches.registry import family_of
 from streamsketch._sketches.theta.unions import union
 
 
-def export_sketch(source: Source, pairs: Pairs) -> bytes:
-    """A set's Theta sketch, or a REQ metric's merged sketch."""
-    parameters = Parameters(pairs, ("expr", "from", "to", "k", "compressed"))
-    expression = parse_set(parameters.required("expr"))
-    k, compressed = parameters.parsed("k", parse_count), parameters.flag("compressed")
-    reader = Reader(source)
-    if isinstance(expression, Selector) and isinstance(check_selector(expression, source.definition), ReqMetric):
+def export_sketch(source: Source, request: Export) -> bytes:
+    """A set's sample as a Theta sketch, or the merged sketch of a metric that is no set."""
+    expression, scope, k, compressed = request
+    family = family_of(check_selector(expression, source.definition)) if isinstance(expression, Selector) else None
+    if family and not family.is_set and isinstance(expression, Selector):
         if k or compressed:
-            raise UsageError(f"k and compressed apply to Theta sketches, and {expression.metric} is a REQ metric")
+            raise UsageError(
+                f"k and compressed apply to Theta sketches, and {expression.metric} is a {family.title} metric"
+            )
         check_patterns(expression)
-        span = reader.timeline.schedule(parameters, [expression]).span
-        return reader.req(expression, span, {}).to_bytes()
-    check_expressions(source.definition, expression)
-    span = reader.timeline.schedule(parameters, operands(expression)).span
-    estimator = Estimator(corrected=False, check_deadline=source.check_deadline)
-    sample = Cell(reader, estimator, span, {}).size(expression).sample
+        needs = RowNeeds([expression], reads="sketch")
+    else:
+        check_expressions(source.definition, expression)
+        needs = RowNeeds.of(expression)
+    planner = Planner(source)
+    plan = planner.row(needs, planner.timeline.schedule(scope, needs.selectors).span, {})
+    (estimation,) = run(source, [plan], Precision(corrected=False))
+    if needs.reads:
+        merged: Sketch = estimation.unions[needs.selectors[0]].sketch
+        return merged.to_bytes()
+    sample = estimation.sizes[0].sample
     return (union([sample], k) if k else sample).to_bytes(compressed)

@@ -38,12 +38,7 @@ class Parameters:
         return text
 
     def parsed(self, name: str, parse: Callable[[str], _T]) -> _T | None:
-        """`parse` raises a ValueError that says what it wants."""
-        text = self.text(name)
-        try:
-            return None if text is None else parse(text)
-        except ValueError as wanted:
-            raise UsageError(f"{name}: got {text and text[:60]!r}, wants {wanted}") from None
+        return parsed(name, self.text(name), parse)
 
     def choice(self, name: str, *choices: str) -> str:
         """Left out, the first."""
@@ -57,6 +52,14 @@ class Parameters:
 
     def flag(self, name: str) -> bool:
         return self.choice(name, "false", "true", "0", "1") in ("true", "1")
+
+
+def parsed(name: str, text: str | None, parse: Callable[[str], _T]) -> _T | None:
+    """`parse` raises a ValueError that says what it wants."""
+    try:
+        return None if text is None else parse(text)
+    except ValueError as wanted:
+        raise UsageError(f"{name}: got {text and text[:60]!r}, wants {wanted}") from None
 
 
 def parse_count(text: str) -> int:

@@ -1,30 +1,45 @@
-"""What a query reads: one unchanging view of the stored snapshots."""
+"""Where a query gets its operands: one unchanging view of the snapshots, wherever they are kept."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Protocol
 
 from streamsketch._config import Definition
+from streamsketch._query.language.syntax import Matcher
 from streamsketch._time.parsing import Range
 
-
-class Stretch(NamedTuple):
-    """The stored windows of one size that start in a range."""
-
-    window: str
-    from_ms: int
-    to_ms: int
+Reads = Literal["sketch", "events"]
 
 
-class Series(NamedTuple):
-    """Some of a metric's keys, each known by a number, or with None all of them."""
+class Keys(NamedTuple):
+    """Those of a metric that pass some matchers, in groups by their values of some fields."""
 
     metric: str
-    numbers: Sequence[int] | None
+    matchers: tuple[Matcher, ...]
+    by: tuple[str, ...]
+
+
+class Operand(NamedTuple):
+    """One group's windows in one range."""
+
+    keys: Keys
+    group: tuple[str, ...]
+    span: Range
+    reads: Reads = "sketch"
+
+
+class Union(NamedTuple):
+    """What an operand holds. Only the part that it `reads` is filled in."""
+
+    sketch: Any = None
+    """From `unite` of its metric's family, and for that family alone to use."""
+    events: int = 0
+    windows: Mapping[str, int] = {}
+    """How many sketches were read, by window size."""
+    keys: int = 0
+    """Counted only on request."""
 
 
 class Source(Protocol):
-    """Iterators read no further than they are asked to."""
-
     definition: Definition
     now_ms: int
     watermark_ms: int
@@ -37,22 +52,15 @@ class Source(Protocol):
         """Raises once the query has run too long, or nobody waits for it."""
 
     def values(self, metric: str, field: str, prefix: str = "") -> Iterator[str]:
-        """The values that a key field has, each once, in order."""
+        """The values that a key field has, each once, in order. It reads no further than it is asked to."""
 
-    def series(self, metric: str) -> Iterator[tuple[int, str]]:
-        """Each key's number and text, in order of the text."""
+    def groups(self, keys: Keys) -> Collection[tuple[str, ...]]:
+        """Those that have a key, at any time."""
 
-    def count_series(self, metric: str) -> int: ...
+    def has_windows(self, operand: Operand) -> bool: ...
 
-    def series_with(self, metric: str, field: str, values: Sequence[str]) -> Iterator[tuple[int, str]]:
-        """The number and text of each key whose field has one of these values."""
+    def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[Union]]:
+        """The unions of each row's operands, in order. A query calls this once, with all its rows.
 
-    def sketches(self, series: Series, stretch: Stretch) -> Iterator[bytes]: ...
-
-    def has_windows(self, series: Series, stretch: Stretch) -> bool: ...
-
-    def hashes(self, series: Series, stretch: Stretch, room: int) -> int:
-        """In these windows, going by their sizes, and at least one for each. It may stop counting once past `room`."""
-
-    def events(self, series: Series, stretch: Stretch) -> int:
-        """How many went into these windows."""
+        A source may read ahead in `wanted` as far as its memory allows, and need read a repeated operand only once.
+        """

@@ -4,19 +4,19 @@ A row exists once its last step has begun, by the newest event or the watermark,
 in range. A row that reaches past retention is left as it was last published, since the store no longer holds all of it.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamsketch._config import Definition
 from streamsketch._errors import UsageError
-from streamsketch._query.checks import check_expressions
-from streamsketch._query.estimator import Estimator
-from streamsketch._query.parser import parse
-from streamsketch._query.reader import Reader
-from streamsketch._query.rows import Cell
+from streamsketch._query.language.checks import check_expressions
+from streamsketch._query.language.parser import parse
+from streamsketch._query.language.syntax import ExpressionError, Selector, operands
+from streamsketch._query.planning.planner import Planner, RowNeeds
+from streamsketch._query.planning.timeline import Steps, hull, period_of
+from streamsketch._query.requests import Query, Scope
+from streamsketch._query.running import run
 from streamsketch._query.source import Source
-from streamsketch._query.syntax import Expression, ExpressionError, Selector, operands
-from streamsketch._query.timeline import Steps, hull, period_of
 from streamsketch._records.results import Result, encode_result_key
 from streamsketch._time import DAY_MS, HOUR_MS, Grid, Span
 from streamsketch._time.parsing import Range, is_relative
@@ -42,17 +42,17 @@ def check_standing_queries(definition: Definition) -> None:
 
 def changed_results(source: Source, name: str, changes: Changes | None) -> Iterator[tuple[bytes, Result]]:
     """The rows that may have changed, oldest first, each with its Kafka key. With no `changes`, every row."""
-    expression, steps = _prepared(source.definition, name)
-    reader = Reader(source)
-    rows = _Rows(reader, operands(expression), steps)
-    estimator = Estimator(check_deadline=source.check_deadline)
-    for span in rows.touched(changes):
-        for row in Cell(reader, estimator, span, {}).rows(expression):
-            result = Result(name, source.definition.queries[name].expr, row)
+    query, steps = _prepared(source.definition, name)
+    planner, needs = Planner(source), RowNeeds.of(query.expression)
+    rows = _Rows(source, planner, needs.selectors, steps)
+    plans = (planner.row(needs, span, {}) for span in rows.touched(changes))
+    for estimation in run(source, plans, query.precision):
+        for row in estimation.rows(query.expression):
+            result = Result(name, query.text, row)
             yield encode_result_key(result, whole_query=not rows.moving), result
 
 
-def _prepared(definition: Definition, name: str) -> tuple[Expression, Steps]:
+def _prepared(definition: Definition, name: str) -> tuple[Query, Steps]:
     query, key = definition.queries[name], f"queries.{name}."
     try:
         steps = Steps(definition.windows.grid, query.step, query.window)
@@ -66,14 +66,14 @@ def _prepared(definition: Definition, name: str) -> tuple[Expression, Steps]:
                 period_of(selector.period, definition.windows.timezone, now_ms=0)
     except UsageError as error:
         raise UsageError(f"{key}{error}") from None
-    return expression, steps
+    return Query(query.expr, expression, Scope(step=query.step, window=query.window)), steps
 
 
 class _Rows:
-    def __init__(self, reader: Reader, selectors: list[Selector], steps: Steps) -> None:
-        self._reader = reader
-        self._source = reader.source
-        self._timeline = reader.timeline
+    def __init__(self, source: Source, planner: Planner, selectors: Sequence[Selector], steps: Steps) -> None:
+        self._planner = planner
+        self._source = source
+        self._timeline = planner.timeline
         self._steps = steps
         self._selectors = selectors
         self.moving = [selector for selector in selectors if not selector.period]
@@ -137,15 +137,15 @@ class _Rows:
             yield from (row for row in self._steps.rows(from_ms, to_ms) if self._exists(row, self.moving))
             return
         reach = next(self._steps.rows(from_ms, to_ms))[0], to_ms
-        if any(self._reader.has_windows(selector, reach, {}) for selector in self.moving):
+        if any(self._planner.has_windows(selector, reach, {}) for selector in self.moving):
             middle_ms = self._steps.grid.floor((from_ms + to_ms) // 2)
             yield from self._existing(from_ms, middle_ms)
             yield from self._existing(middle_ms, to_ms)
 
-    def _exists(self, row: Range, selectors: list[Selector]) -> bool:
+    def _exists(self, row: Range, selectors: Sequence[Selector]) -> bool:
         if any(self._timeline.range_of(one, row)[0] < self._timeline.kept_from_ms for one in self._selectors):
             return False
-        return any(self._reader.has_windows(selector, row, {}) for selector in selectors)
+        return any(self._planner.has_windows(selector, row, {}) for selector in selectors)
 
 
 def _merged(spans: Iterable[Range]) -> list[Range]:

@@ -15,8 +15,8 @@ from streamsketch._records.routing import places_by_partition
 _RECORD_BYTES = 512 * 1024
 # Each may wake a full sketch from the store, and the window agent checks its memory only between records.
 _RECORD_PARTIALS = 2000
-# In a record: a bundle's names and checksum; and a partial's numbers, commas and quotes.
-_BUNDLE_OVERHEAD_BYTES, _PARTIAL_OVERHEAD_BYTES = 400, 40
+# In a record: a batch's names and checksum; and a partial's numbers, commas and quotes.
+_BATCH_OVERHEAD_BYTES, _PARTIAL_OVERHEAD_BYTES = 400, 40
 
 
 class PartialBatch(NamedTuple):
@@ -57,32 +57,32 @@ class Progress(NamedTuple):
     """It has a backlog, so more partials will follow at once."""
 
 
-def in_records(bundles: Iterable[PartialBatch]) -> Iterator[list[PartialBatch]]:
-    """Cuts and gathers bundles into what each record holds. One passes half a megabyte only when a sketch does."""
+def in_records(batches: Iterable[PartialBatch]) -> Iterator[list[PartialBatch]]:
+    """Cuts and gathers batches into what each record holds. One passes half a megabyte only when a sketch does."""
     record: list[PartialBatch] = []
     room_bytes, room_partials = _RECORD_BYTES, _RECORD_PARTIALS
-    for bundle in bundles:
+    for batch in batches:
         # A key at most doubles when it is escaped, and base64 adds a third to a sketch.
-        sizes = zip(bundle.keys.sizes, bundle.sketches.sizes, strict=True)
+        sizes = zip(batch.keys.sizes, batch.sketches.sizes, strict=True)
         ends = [0, *accumulate([2 * key + sketch * 4 // 3 + _PARTIAL_OVERHEAD_BYTES for key, sketch in sizes])]
         start = 0
-        while start < len(bundle.keys):
-            fitting = bisect_left(ends, ends[start] + room_bytes - _BUNDLE_OVERHEAD_BYTES, start) - 1
+        while start < len(batch.keys):
+            fitting = bisect_left(ends, ends[start] + room_bytes - _BATCH_OVERHEAD_BYTES, start) - 1
             end = min(fitting, start + room_partials)
             if end <= start and record:
                 yield record
                 record, room_bytes, room_partials = [], _RECORD_BYTES, _RECORD_PARTIALS
                 continue
             end = max(end, start + 1)
-            record.append(bundle.pick(range(start, end)))
-            room_bytes -= ends[end] - ends[start] + _BUNDLE_OVERHEAD_BYTES
+            record.append(batch.pick(range(start, end)))
+            room_bytes -= ends[end] - ends[start] + _BATCH_OVERHEAD_BYTES
             room_partials, start = room_partials - (end - start), end
     if record:
         yield record
 
 
-def encode_partials(bundles: Iterable[PartialBatch]) -> Iterator[bytes]:
-    return (envelope.dump({"partials": list(map(_write_bundle, record))}) for record in in_records(bundles))
+def encode_partials(batches: Iterable[PartialBatch]) -> Iterator[bytes]:
+    return (envelope.dump({"partials": list(map(_write_batch, record))}) for record in in_records(batches))
 
 
 def encode_progress(progress: Progress) -> bytes:
@@ -100,20 +100,20 @@ def decode_partials(data: bytes) -> list[PartialBatch] | Progress:
                 {topic: typed(count, int) for topic, count in progress["inputs"].items()},
                 typed(progress["behind"], bool),
             )
-        return list(map(_read_bundle, document["partials"]))
+        return list(map(_read_batch, document["partials"]))
 
 
-def _write_bundle(bundle: PartialBatch) -> dict[str, object]:
-    sketches = bundle.sketches.joined
-    return bundle._asdict() | {
-        "keys": b"\n".join(bundle.keys).decode(),
+def _write_batch(batch: PartialBatch) -> dict[str, object]:
+    sketches = batch.sketches.joined
+    return batch._asdict() | {
+        "keys": b"\n".join(batch.keys).decode(),
         "sketches": pybase64.b64encode_as_string(sketches),
-        "sizes": bundle.sketches.sizes,
+        "sizes": batch.sketches.sizes,
         "checksum": envelope.checksum(sketches),
     }
 
 
-def _read_bundle(entry: dict[str, Any]) -> PartialBatch:
+def _read_batch(entry: dict[str, Any]) -> PartialBatch:
     data = pybase64.b64decode(entry["sketches"], validate=True)
     envelope.verify(data, entry["checksum"])
     keys, events = typed(entry["keys"], str).encode().split(b"\n"), _counts(entry["events"])

@@ -1,11 +1,12 @@
 """NAME.results: one row of a standing query. The highest revision replaces the others."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
+from streamsketch._records.rows import Row, read_row, row_document, written
 
 
 class Result(NamedTuple):
@@ -13,25 +14,24 @@ class Result(NamedTuple):
 
     query: str
     expr: str
-    row: dict[str, Any]
-    """As a query gives it."""
+    row: Row
 
 
 def encode_result_key(result: Result, whole_query: bool = False) -> bytes:
     """`["abandoned", FROM, TO]`, then the rank or value where a query asks for them. A query that has only one range,
     however its ends move, has null in their place."""
-    span = (None, None) if whole_query else (result.row["from"], result.row["to"])
-    return orjson.dumps([result.query, *span, *(result.row[name] for name in ("rank", "value") if name in result.row)])
+    row = result.row
+    span = (None, None) if whole_query else (written(row.start), written(row.end))
+    return orjson.dumps([result.query, *span, *(number for number in (row.rank, row.value) if number is not None)])
 
 
 def encode_result(result: Result, revision: int) -> bytes:
-    return envelope.dump({"query": result.query, "expr": result.expr, "revision": revision, **result.row})
+    return envelope.dump({"query": result.query, "expr": result.expr, "revision": revision, **row_document(result.row)})
 
 
 def decode_result(data: bytes) -> tuple[Result, int]:
     """With its revision."""
     with envelope.reading("result"):
-        row = envelope.load(data)
-        del row["v"]
-        query, expr = typed(row.pop("query"), str), typed(row.pop("expr"), str)
-        return Result(query, expr, row), typed(row.pop("revision"), int)
+        document = envelope.load(data)
+        result = Result(typed(document["query"], str), typed(document["expr"], str), read_row(document))
+        return result, typed(document["revision"], int)

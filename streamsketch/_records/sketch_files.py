@@ -9,25 +9,20 @@ import pybase64
 from streamsketch._errors import FormatError
 from streamsketch._records import envelope
 from streamsketch._records.snapshots import read_snapshot
-from streamsketch._sketches.req.sketch import ReqSketch
-from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.registry import FAMILIES, AnyFamily
 
 # The third byte of every DataSketches format is its family.
-_TYPE_OF_FAMILY = {1: "theta", 2: "theta", 3: "theta", 4: "theta", 17: "req"}
+_FAMILY_OF_ID = {number: family for family in FAMILIES.values() for number in family.family_ids}
+_TITLES = " or ".join(family.title for family in FAMILIES.values())
 _OTHER_FAMILIES = {7: "an HLL", 8: "a classic quantiles", 9: "a Tuple", 15: "a KLL", 16: "a CPC", 20: "a t-digest"}
 _HEX = re.compile(r"(?:0x|\\x)?(0[0-9a-f](?:[0-9a-f]{2})+)", re.IGNORECASE)
 
 
 class SketchFile(NamedTuple):
-    type: str
+    family: type[AnyFamily]
     data: bytes
     record: dict[str, Any]
     """The other fields of the snapshot that held it, if one did."""
-
-    def sketch(self, seed: int) -> ThetaSketch | ReqSketch:
-        if self.type == "req":
-            return ReqSketch.from_bytes(self.data)
-        return ThetaSketch.from_bytes(self.data, seed)
 
 
 def read_sketch_file(content: bytes) -> SketchFile:
@@ -39,12 +34,12 @@ def read_sketch_file(content: bytes) -> SketchFile:
             del record["sketch"]
     elif text is not None:
         data = _decoded("".join(text.split()).strip("\"'"))
-    family = data[2] if len(data) >= 8 else None
-    if family in _OTHER_FAMILIES:
-        raise FormatError(f"holds {_OTHER_FAMILIES[family]} sketch, which cannot be turned into a Theta or REQ sketch")
-    if family is None or family not in _TYPE_OF_FAMILY:
-        raise FormatError("holds no Theta or REQ sketch, as bytes, base64, hex or a snapshot record")
-    return SketchFile(_TYPE_OF_FAMILY[family], data, record)
+    family_id = data[2] if len(data) >= 8 else -1
+    if family_id in _FAMILY_OF_ID:
+        return SketchFile(_FAMILY_OF_ID[family_id], data, record)
+    if family_id in _OTHER_FAMILIES:
+        raise FormatError(f"holds {_OTHER_FAMILIES[family_id]} sketch, which cannot be turned into a {_TITLES} sketch")
+    raise FormatError(f"holds no {_TITLES} sketch, as bytes, base64, hex or a snapshot record")
 
 
 def _as_text(content: bytes) -> str | None:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import orjson
 import pybase64
 
-from streamsketch._keys import read_key
+from streamsketch._keys import key_fields, read_key
 from streamsketch._native.packed import Packed
 from streamsketch._records import envelope
 from streamsketch._records.envelope import typed
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.registry import AnyFamily
 from streamsketch._time import format_instant, to_instant
 
 
@@ -37,7 +37,7 @@ class Snapshot(NamedTuple):
 
 
 class WindowId(NamedTuple):
-    """A sheet is every key of one metric in one window."""
+    """One window of one metric, with all its keys."""
 
     metric: str
     window: str
@@ -46,9 +46,9 @@ class WindowId(NamedTuple):
 
 
 class SnapshotBatch(NamedTuple):
-    """Snapshots of one sheet, as columns."""
+    """Snapshots of one metric and window, as columns."""
 
-    sheet: WindowId
+    window_id: WindowId
     complete: bool
     keys: Packed
     revisions: list[int]
@@ -64,8 +64,8 @@ def in_batches(snapshots: Iterable[Snapshot]) -> list[SnapshotBatch]:
     batches = []
     for (metric, window, start_ms, end_ms, complete), rows in shared.items():
         ids, _, revisions, _, events, last_partials, sketches = map(list, zip(*rows, strict=True))
-        sheet, keys = WindowId(metric, window, start_ms, end_ms), Packed([each.key.encode() for each in ids])
-        batches.append(SnapshotBatch(sheet, complete, keys, revisions, events, last_partials, Packed(sketches)))
+        window_id, keys = WindowId(metric, window, start_ms, end_ms), Packed([each.key.encode() for each in ids])
+        batches.append(SnapshotBatch(window_id, complete, keys, revisions, events, last_partials, Packed(sketches)))
     return batches
 
 
@@ -81,17 +81,21 @@ def decode_id(data: bytes) -> SnapshotId:
         return SnapshotId(typed(metric, str), read_key(key), typed(window, str), _read_instant(start))
 
 
-def encode_snapshots(batch: SnapshotBatch, recipes: Recipes) -> Iterator[tuple[bytes, bytes]]:
+def encode_snapshots(batch: SnapshotBatch, family: AnyFamily) -> Iterator[tuple[bytes, bytes]]:
     """The Kafka key and value of each. A value describes its sketch, for readers with no sketch library."""
     (metric, window, start_ms, end_ms), complete, *columns = batch
     start, end = format_instant(start_ms), format_instant(end_ms)
     # One document is filled in again and again, since making it would cost as much as all the rest.
     document: dict[str, Any] = {"v": envelope.VERSION, "metric": metric, "key": None, "window": window}
-    document |= {"start": start, "end": end, "revision": None, "complete": complete}
-    dumps, fragment, to_base64, describe = orjson.dumps, orjson.Fragment, pybase64.b64encode_as_string, recipes.describe
+    document |= {"start": start, "end": end, "revision": None, "complete": complete, "events": None}
+    document |= {"last_partial": None, "type": family.name} | family.published_settings({})
+    differs_by_key = bool(family.metric.overrides)
+    dumps, fragment, to_base64, describe = orjson.dumps, orjson.Fragment, pybase64.b64encode_as_string, family.describe
     for key, document["revision"], document["events"], document["last_partial"], sketch in zip(*columns, strict=True):
         document["key"] = fields = fragment(key)
-        describe(key, sketch, document)
+        if differs_by_key:
+            document |= family.published_settings(key_fields(key))
+        describe(sketch, document)
         document["sketch"], document["checksum"] = to_base64(sketch), envelope.checksum(sketch)
         yield dumps((metric, fields, window, start)), dumps(document)
 

@@ -1,7 +1,7 @@
-"""The sheets held in memory, in front of the store.
+"""The windows held in memory, in front of the store.
 
-Whatever was emitted must be stored before anything here is called again. Then a cell that is not in memory is in the
-store, whole, and only changed cells have to stay.
+Whatever was emitted must be stored before anything here is called again. Then an entry that is not in memory is in the
+store, whole, and only changed entries have to stay.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -12,17 +12,17 @@ from streamsketch._errors import FormatError
 from streamsketch._native.packed import Packed
 from streamsketch._records.partials import PartialBatch
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.aggregator import Aggregators
 from streamsketch._window.state import WindowState
 
-_SHEET_OVERHEAD_BYTES = 1200
+_STATE_OVERHEAD_BYTES = 1200
 
 
 class Stored(Protocol):
     """The snapshots emitted so far."""
 
     def get(self, snapshot_id: SnapshotId) -> Snapshot | None: ...
-    def find(self, sheet: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]: ...
+    def find(self, window_id: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]: ...
     def last_end_ms(self, partition: int) -> int: ...
     def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]: ...
     def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]: ...
@@ -32,14 +32,14 @@ class Stored(Protocol):
 
 
 class WindowCache:
-    def __init__(self, recipes: Mapping[str, Recipes], stored: Stored, partition: int) -> None:
-        self._recipes = recipes
+    def __init__(self, aggregators: Mapping[str, Aggregators], stored: Stored, partition: int) -> None:
+        self._aggregators = aggregators
         self._stored = stored
         self._partition = partition
         self._held: dict[WindowId, WindowState] = {}
         """The one emitted longest ago is first."""
         self._whole: set[WindowId] = set()
-        """Those of which the store has no cell that is not also here."""
+        """Those of which the store has no entry that is not also here."""
         self._emitted_until_ms: dict[tuple[str, str], int] = {}
         self.changed: dict[WindowId, WindowState] = {}
         self.changed_count = 0
@@ -49,30 +49,30 @@ class WindowCache:
         return self._held[window_id].keys.absent(keys) if window_id in self._held else keys
 
     def load(self, window_id: WindowId, keys: Packed) -> WindowState:
-        """Brings in those of these cells that the store has."""
-        sheet = self._open(window_id)
-        if window_id not in self._whole and (absent := sheet.keys.absent(keys)):
-            bytes_before = sheet.size_bytes
+        """Brings in those of these entries that the store has."""
+        state = self._open(window_id)
+        if window_id not in self._whole and (absent := state.keys.absent(keys)):
+            bytes_before = state.size_bytes
             try:
-                sheet.resume(self._stored.find(window_id, absent))
+                state.resume(self._stored.find(window_id, absent))
             except ValueError as error:
                 raise FormatError(f"a stored snapshot of {window_id.metric} is damaged: {error}") from error
-            self.size_bytes += sheet.size_bytes - bytes_before
-        return sheet
+            self.size_bytes += state.size_bytes - bytes_before
+        return state
 
-    def merge(self, window_id: WindowId, bundle: PartialBatch, offset: int) -> dict[bytes, str]:
+    def merge(self, window_id: WindowId, partials: PartialBatch, offset: int) -> dict[bytes, str]:
         """Returns why any partials were refused, by key."""
-        sheet = self.load(window_id, bundle.keys)
-        bytes_before, changed_before = sheet.size_bytes, sheet.changed_count
-        refusals = sheet.merge(bundle.keys, bundle.events, bundle.sketches, offset)
-        self.size_bytes += sheet.size_bytes - bytes_before
-        self.changed_count += sheet.changed_count - changed_before
-        if sheet.changed_count:
-            self.changed[window_id] = sheet
+        state = self.load(window_id, partials.keys)
+        bytes_before, changed_before = state.size_bytes, state.changed_count
+        refusals = state.merge(partials.keys, partials.events, partials.sketches, offset)
+        self.size_bytes += state.size_bytes - bytes_before
+        self.changed_count += state.changed_count - changed_before
+        if state.changed_count:
+            self.changed[window_id] = state
         return refusals
 
     def pop_due(self, window_id: WindowId, now_ms: int) -> list[int]:
-        """The places in a changed sheet that may be emitted by now, and then must be."""
+        """The places in a changed window that may be emitted by now, and then must be."""
         places = self.changed[window_id].pop_due(now_ms)
         self.changed_count -= len(places)
         if not self.changed[window_id].changed_count:
@@ -81,10 +81,10 @@ class WindowCache:
 
     def emit(self, window_id: WindowId, places: list[int], complete: bool, *pace: int) -> SnapshotBatch:
         """`pace` is as for `WindowState.emit`."""
-        sheet = self._held[window_id] = self._held.pop(window_id)
-        bytes_before = sheet.size_bytes
-        batch = SnapshotBatch(window_id, complete, *sheet.emit(places, *pace))
-        self.size_bytes += sheet.size_bytes - bytes_before
+        state = self._held[window_id] = self._held.pop(window_id)
+        bytes_before = state.size_bytes
+        batch = SnapshotBatch(window_id, complete, *state.emit(places, *pace))
+        self.size_bytes += state.size_bytes - bytes_before
         self.note_emitted(window_id)
         return batch
 
@@ -100,12 +100,12 @@ class WindowCache:
             self._drop(window_id)
             return
         bytes_before = self._held[window_id].size_bytes
-        sheet = self._held[window_id] = self.changed[window_id] = self._held[window_id].only_changed()
-        self.size_bytes += sheet.size_bytes - bytes_before
+        state = self._held[window_id] = self.changed[window_id] = self._held[window_id].only_changed()
+        self.size_bytes += state.size_bytes - bytes_before
         self._whole.discard(window_id)
 
     def shrink_to(self, size_bytes: int) -> None:
-        """Forgets unchanged cells, those of the stalest sheets first."""
+        """Forgets unchanged entries, those of the stalest windows first."""
         for window_id in list(self._held) if self.size_bytes > size_bytes else ():
             self.forget_unchanged(window_id)
             if self.size_bytes <= size_bytes:
@@ -113,16 +113,16 @@ class WindowCache:
 
     def _open(self, window_id: WindowId) -> WindowState:
         if window_id not in self._held:
-            self._held[window_id] = WindowState(self._recipes[window_id.metric])
-            self.size_bytes += _SHEET_OVERHEAD_BYTES
+            self._held[window_id] = WindowState(self._aggregators[window_id.metric])
+            self.size_bytes += _STATE_OVERHEAD_BYTES
             if window_id.end_ms > self._stored_until_ms(window_id):
                 self._whole.add(window_id)
         return self._held[window_id]
 
     def _drop(self, window_id: WindowId) -> None:
-        sheet = self._held.pop(window_id)
-        self.size_bytes -= sheet.size_bytes + _SHEET_OVERHEAD_BYTES
-        self.changed_count -= sheet.changed_count
+        state = self._held.pop(window_id)
+        self.size_bytes -= state.size_bytes + _STATE_OVERHEAD_BYTES
+        self.changed_count -= state.changed_count
         self.changed.pop(window_id, None)
         self._whole.discard(window_id)
 

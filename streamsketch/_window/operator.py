@@ -1,7 +1,7 @@
 """The window operator: merges one partition's partials into whole sketches, and says which snapshots to emit.
 
 Large sketches and rollups are emitted less often than they change. So a checkpoint's position is the oldest partial
-that some cell has not emitted, and each snapshot names the last partial it holds: a replay skips what is already in.
+that some entry has not emitted, and each snapshot names the last partial it holds: a replay skips what is already in.
 
 Three chores can each touch every key: marking windows complete, deleting expired ones, and building a new rollup.
 They are done a bounded piece at a time, with `must_emit` true until they end.
@@ -15,7 +15,7 @@ from streamsketch._config import Definition
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import PartialBatch, Progress
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId, in_batches
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.registry import family_of
 from streamsketch._time import EARLIEST_MS, END_OF_TIME, LATEST_MS, START_OF_TIME, Grid
 from streamsketch._window.cache import Stored, WindowCache
 from streamsketch._window.key_check import KeyCheck
@@ -23,12 +23,12 @@ from streamsketch._window.rollups import build_rollup
 from streamsketch._window.watermarks import PipelineWatermark
 
 # These bound the work of one commit and of one step in it, however small the sketches.
-_MOST_CELLS, _BATCH_CELLS = 200_000, 5000
+_MOST_ENTRIES, _BATCH_ENTRIES = 200_000, 5000
 _MOST_CHORES = 50_000
 _LOADED_AT_ONCE = 64
 _ROLLUP_SLOWDOWN = 5
-# While the input has a backlog, open windows with this many changed cells wait, as most will soon be complete.
-_MANY_CELLS, _LONGEST_HOLD_MS = 2000, 15_000
+# While the input has a backlog, open windows with this many changed entries wait, as most will soon be complete.
+_MANY_ENTRIES, _LONGEST_HOLD_MS = 2000, 15_000
 
 
 class Emission(NamedTuple):
@@ -43,12 +43,13 @@ class Windowing:
     def __init__(
         self, definition: Definition, partition: int, partitions: int, stored: Stored, checkpoint: WindowCheckpoint
     ) -> None:
-        self.recipes = {name: Recipes(metric) for name, metric in definition.metrics.items()}
+        self.families = {name: family_of(metric) for name, metric in definition.metrics.items()}
+        self._aggregators = {name: family.aggregators for name, family in self.families.items()}
         self._key_check = KeyCheck(definition, partition, partitions)
         self._windows = windows = definition.windows
         self._partition = partition
         self._stored = stored
-        self._cache = WindowCache(self.recipes, stored, partition)
+        self._cache = WindowCache(self._aggregators, stored, partition)
         self._base = str(windows.size)
         rollups = {str(size): Grid(size, windows.timezone) for size in windows.rollups}
         self._kept = {self._base: windows.grid} | {
@@ -86,7 +87,7 @@ class Windowing:
         return (
             self._closed_through_ms < self.watermark.watermark_ms
             or self._deleted_through_ms < self._expiry_ms(now_ms)
-            or (not held and any(sheet.has_due(now_ms) for sheet in self._cache.changed.values()))
+            or (not held and any(state.has_due(now_ms) for state in self._cache.changed.values()))
         )
 
     def is_replay(self, offset: int) -> bool:
@@ -102,12 +103,12 @@ class Windowing:
             if progress.behind:
                 self._sources_behind.add(progress[:2])
 
-    def add(self, bundles: Iterable[PartialBatch], offset: int) -> list[str]:
+    def add(self, batches: Iterable[PartialBatch], offset: int) -> list[str]:
         """Merges one record's partials. Returns what is wrong with each that does not fit the definition."""
         refusals = [
-            f"{bundle.metric}{key.decode()}: {fault}"
-            for bundle in bundles
-            for key, fault in self._merge(bundle, offset).items()
+            f"{partials.metric}{key.decode()}: {fault}"
+            for partials in batches
+            for key, fault in self._merge(partials, offset).items()
         ]
         self.next_offset = offset + 1
         return refusals
@@ -127,7 +128,7 @@ class Windowing:
 
     def checkpoint(self, snapshots_offset: int) -> WindowCheckpoint:
         return WindowCheckpoint(
-            position=min((sheet.first_unemitted for sheet in self._cache.changed.values()), default=self.next_offset),
+            position=min((state.first_unemitted for state in self._cache.changed.values()), default=self.next_offset),
             read_offset=max(self.next_offset, self._replay_until),
             snapshots_offset=snapshots_offset,
             watermark_ms=self.watermark.watermark_ms,
@@ -139,7 +140,7 @@ class Windowing:
 
     @property
     def _is_full(self) -> bool:
-        return self._cache.size_bytes > self.budget_bytes or self._cache.changed_count >= _MOST_CELLS
+        return self._cache.size_bytes > self.budget_bytes or self._cache.changed_count >= _MOST_ENTRIES
 
     @property
     def _can_build(self) -> bool:
@@ -147,25 +148,25 @@ class Windowing:
 
     def _holds_back(self, now_ms: int) -> bool:
         too_long = self._held_since_ms is not None and now_ms - self._held_since_ms >= _LONGEST_HOLD_MS
-        return bool(self._sources_behind) and self._cache.changed_count >= _MANY_CELLS and not too_long
+        return bool(self._sources_behind) and self._cache.changed_count >= _MANY_ENTRIES and not too_long
 
-    def _merge(self, bundle: PartialBatch, offset: int) -> dict[bytes, str]:
-        windows = self._windows_from(bundle.start_ms)
-        if bundle.metric not in self.recipes:
-            return dict.fromkeys(bundle.keys, "no such metric is defined")
+    def _merge(self, partials: PartialBatch, offset: int) -> dict[bytes, str]:
+        windows = self._windows_from(partials.start_ms)
+        if partials.metric not in self._aggregators:
+            return dict.fromkeys(partials.keys, "no such metric is defined")
         if not windows:
-            return dict.fromkeys(bundle.keys, f"no window of size {self._base} starts at {bundle.start_ms} ms")
-        base = WindowId(bundle.metric, *windows[0])
+            return dict.fromkeys(partials.keys, f"no window of size {self._base} starts at {partials.start_ms} ms")
+        base = WindowId(partials.metric, *windows[0])
         if base.end_ms <= self._expired_through_ms:
-            self.expired_events += sum(bundle.events)
+            self.expired_events += sum(partials.events)
             return {}
         # A key that is held has been admitted before.
-        refusals = self._key_check.refusals(bundle.metric, self._cache.absent(base, bundle.keys))
+        refusals = self._key_check.refusals(partials.metric, self._cache.absent(base, partials.keys))
         for window in windows:
-            bundle = bundle.without(refusals)
-            refusals |= self._cache.merge(WindowId(bundle.metric, *window), bundle, offset)
+            partials = partials.without(refusals)
+            refusals |= self._cache.merge(WindowId(partials.metric, *window), partials, offset)
         if base.end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
-            self.late_events += sum(bundle.without(refusals).events)
+            self.late_events += sum(partials.without(refusals).events)
         return refusals
 
     def _find_windows(self, start_ms: int) -> list[tuple[str, int, int]]:
@@ -185,21 +186,21 @@ class Windowing:
         }
 
     def _closing(self) -> dict[WindowId, list[int]]:
-        """Stored cells that the watermark has passed, to be emitted again as complete. They are brought into memory."""
+        """Stored entries that the watermark has passed, to be emitted again as complete. It loads them."""
         watermark_ms = self.watermark.watermark_ms
         if self._closed_through_ms >= watermark_ms:
             return {}
         closing: dict[WindowId, list[int]] = {}
         most_bytes = self._cache.size_bytes + self.budget_bytes // 2
         self._closing_unfinished = True
-        incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_CELLS)
+        incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_ENTRIES)
         for window_id, keys in incomplete.items():
             for start in range(0, len(keys), _LOADED_AT_ONCE) if window_id.end_ms > self._expired_through_ms else ():
                 piece = keys.pick(range(len(keys))[start : start + _LOADED_AT_ONCE])
                 closing.setdefault(window_id, []).extend(self._cache.load(window_id, piece).keys.places(piece))
                 if self._cache.size_bytes > most_bytes:
                     return closing
-        if sum(map(len, incomplete.values())) < _MOST_CELLS:
+        if sum(map(len, incomplete.values())) < _MOST_ENTRIES:
             self._closing_unfinished, self._closed_through_ms = False, watermark_ms
         return closing
 
@@ -207,7 +208,7 @@ class Windowing:
         size, grid = next(iter(self._unbuilt.items()))
         if self._building is None:
             bases = self._stored.in_order(self._partition, self._base)
-            self._building = build_rollup(self.recipes, bases, grid, self._stored, self.next_offset - 1)
+            self._building = build_rollup(self._aggregators, bases, grid, self._stored, self.next_offset - 1)
         piece, size_bytes = [], 0
         for snapshot in self._building:
             piece.append(snapshot)
@@ -217,10 +218,10 @@ class Windowing:
         if not piece:
             self._kept[size], self._building = self._unbuilt.pop(size), None
             self._windows_from.cache_clear()
-        batches = [batch for batch in in_batches(piece) if batch.sheet.end_ms > self._expired_through_ms]
+        batches = [batch for batch in in_batches(piece) if batch.window_id.end_ms > self._expired_through_ms]
         for batch in batches:
-            self._cache.note_emitted(batch.sheet)
-        return [batch._replace(complete=self._is_complete(batch.sheet)) for batch in batches]
+            self._cache.note_emitted(batch.window_id)
+        return [batch._replace(complete=self._is_complete(batch.window_id)) for batch in batches]
 
     def _is_complete(self, window_id: WindowId) -> bool:
         return window_id.end_ms <= self.watermark.watermark_ms
@@ -246,8 +247,8 @@ class Windowing:
             pace = now_ms, self._windows.emit_every_ms, 1 if window_id.window == self._base else _ROLLUP_SLOWDOWN
             # In the order they came, which is runs of rising keys, so that each store touches few pages at a time.
             places = sorted(due[window_id])
-            for start in range(0, len(places), _BATCH_CELLS):
-                yield self._cache.emit(window_id, places[start : start + _BATCH_CELLS], complete, *pace)
+            for start in range(0, len(places), _BATCH_ENTRIES):
+                yield self._cache.emit(window_id, places[start : start + _BATCH_ENTRIES], complete, *pace)
             if complete:
                 # It will seldom change again.
                 self._cache.forget_unchanged(window_id)

@@ -6,13 +6,13 @@ from itertools import groupby
 
 from streamsketch._errors import FormatError
 from streamsketch._records.snapshots import Snapshot, SnapshotId
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.aggregator import Aggregators
 from streamsketch._time import Grid
 from streamsketch._window.cache import Stored
 
 
 def build_rollup(
-    recipes: Mapping[str, Recipes], bases: Iterator[SnapshotId], grid: Grid, stored: Stored, last_partial: int
+    aggregators: Mapping[str, Aggregators], bases: Iterator[SnapshotId], grid: Grid, stored: Stored, last_partial: int
 ) -> Iterator[Snapshot]:
     """`bases` come key by key. The store must hold every partial up to `last_partial`, and get no more meanwhile."""
     window_of = lru_cache(maxsize=4096)(grid.window)
@@ -21,7 +21,7 @@ def build_rollup(
     ):
         rollup_id, events = SnapshotId(metric, key, str(grid.span), start_ms), list[int]()
         try:
-            sketch = recipes[metric].of(key.encode()).unite(_sketches(stored, parts, events))
+            sketch = aggregators[metric].of(key.encode()).unite(_sketches(stored, parts, events))
         except ValueError as error:
             raise FormatError(f"a stored snapshot of {metric}{key} is damaged: {error}") from error
         # An interrupted build, or an earlier life of this rollup, may have left a revision to outdo.

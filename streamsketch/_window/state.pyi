@@ -2,10 +2,10 @@ from collections.abc import Iterable
 
 from streamsketch._native.key_map import KeyMap
 from streamsketch._native.packed import Packed
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.aggregator import Aggregators
 
 class WindowState:
-    def __init__(self, recipes: Recipes) -> None: ...
+    def __init__(self, aggregators: Aggregators) -> None: ...
     @property
     def keys(self) -> KeyMap: ...
     @property

@@ -1,6 +1,6 @@
-"""A sheet is the running sketches of one metric in one window. It has a cell for each key that is held in memory.
+"""The running sketches of one metric in one window, with an entry for each key that is held in memory.
 
-A cell is known by its place, which holds until cells are forgotten.
+An entry is known by its place, which holds until entries are forgotten.
 """
 
 cimport cython
@@ -11,45 +11,45 @@ from libc.stdlib cimport free, realloc
 
 from streamsketch._native.key_map cimport ABSENT, KeyMap
 from streamsketch._native.packed cimport Packed, Span, bytes_in
-from streamsketch._sketches.recipes cimport Recipe, Recipes, bytes_of
-from streamsketch._sketches.req.sketch cimport ReqSketch
+from streamsketch._sketches.aggregator cimport Aggregator, Aggregators
 
 
 cdef extern from *:
     void __builtin_prefetch(const void *address)
 
 cdef enum:
-    # The cell, the header of its bytes, and its share of the key map.
-    CELL_OVERHEAD_BYTES = 176
+    # The entry, the header of its bytes, and its share of the key map.
+    ENTRY_OVERHEAD_BYTES = 176
     SMALL_SKETCH_BYTES = 256 * 1024
     MOST_SLOWDOWN = 15
     UNCHANGED = -1
 
 cdef struct Entry:
-    PyObject *sketch  # Owned: what `Recipe.merged` returned.
-    PyObject *recipe  # Kept alive by the recipes.
+    PyObject *sketch  # What `Aggregator.merge` returned. Both are owned.
+    PyObject *aggregator
     int64_t events, revision, last_partial
-    int64_t resumed_at  # The last partial that was in when the cell was read from the store.
+    int64_t resumed_at  # The last partial that was in when the entry was read from the store.
     int64_t changed_at  # The first partial that it has not emitted.
     int64_t due_ms
 
 
 @cython.final
 cdef class WindowState:
-    cdef Recipes recipes
+    cdef Aggregators aggregators
     cdef readonly KeyMap keys
-    cdef Entry *cells
+    cdef Entry *entries
     cdef size_t count, room
     cdef list changed  # Places, the one that changed first in front.
     cdef readonly int64_t size_bytes
 
-    def __cinit__(self, Recipes recipes not None):
-        self.recipes, self.keys, self.changed = recipes, KeyMap(), []
+    def __cinit__(self, Aggregators aggregators not None):
+        self.aggregators, self.keys, self.changed = aggregators, KeyMap(), []
 
     def __dealloc__(self):
         for place in range(self.count):
-            Py_XDECREF(self.cells[place].sketch)
-        free(self.cells)
+            Py_XDECREF(self.entries[place].sketch)
+            Py_XDECREF(self.entries[place].aggregator)
+        free(self.entries)
 
     @property
     def changed_count(self):
@@ -57,18 +57,18 @@ cdef class WindowState:
 
     @property
     def first_unemitted(self):
-        """The offset of the oldest partial that some cell has not emitted."""
-        return self.cells[<size_t>self.changed[0]].changed_at if self.changed else INT64_MAX
+        """The offset of the oldest partial that some entry has not emitted."""
+        return self.entries[<size_t>self.changed[0]].changed_at if self.changed else INT64_MAX
 
     def resume(self, stored):
-        """Takes in cells from the store, as rows of key, revision, events, last partial and sketch."""
-        cdef Entry *cell
+        """Takes in entries from the store, as rows of key, revision, events, last partial and sketch."""
+        cdef Entry *entry
         cdef bytes key
         for key, revision, events, last_partial, sketch in stored:
             if self.keys.find(Span(key, len(key))) == ABSENT:
-                cell = self._add(Span(key, len(key)), sketch)
-                cell.revision, cell.events = revision, events
-                cell.last_partial = cell.resumed_at = last_partial
+                entry = self._add(Span(key, len(key)), sketch)
+                entry.revision, entry.events = revision, events
+                entry.last_partial = entry.resumed_at = last_partial
 
     def merge(self, Packed keys not None, list events not None, Packed sketches not None, int64_t offset):
         """Takes in the partials of one record, unless they are in already. Returns why any were refused, by key."""
@@ -85,16 +85,16 @@ cdef class WindowState:
 
     def has_due(self, int64_t now_ms):
         for place in self.changed:
-            if self.cells[<size_t>place].due_ms <= now_ms:
+            if self.entries[<size_t>place].due_ms <= now_ms:
                 return True
         return False
 
     def pop_due(self, int64_t now_ms):
-        """The places of changed cells that may be emitted by now. They count as unchanged, so they must be."""
+        """The places of changed entries that may be emitted by now. They count as unchanged, so they must be."""
         cdef list due = [], waiting = []
         for place in self.changed:
-            if self.cells[<size_t>place].due_ms <= now_ms:
-                self.cells[<size_t>place].changed_at = UNCHANGED
+            if self.entries[<size_t>place].due_ms <= now_ms:
+                self.entries[<size_t>place].changed_at = UNCHANGED
                 due.append(place)
             else:
                 waiting.append(place)
@@ -102,86 +102,86 @@ cdef class WindowState:
         return due
 
     def emit(self, list places not None, int64_t now_ms, int64_t emit_every_ms, int64_t slowdown):
-        """The next revisions of these cells: columns of keys, revisions, events, last partials and sketches.
+        """The next revisions of these entries: columns of keys, revisions, events, last partials and sketches.
 
         Each is due again after `slowdown` emissions, and as many more for each quarter megabyte.
         """
         cdef Packed keys = self.keys.keys.pick(places), sketches = Packed()
         cdef list revisions = [], events = [], last_partials = []
-        cdef Entry *cell
+        cdef Entry *entry
         cdef int64_t bytes_before, emissions
         cdef Py_ssize_t index
         for index in range(len(places)):
-            __builtin_prefetch(self.cells[<size_t>places[min(index + 8, len(places) - 1)]].sketch)
-            cell = &self.cells[<size_t>places[index]]
-            cell.revision += 1
-            bytes_before, sketch = sketch_bytes(cell), bytes_of(<object>cell.sketch)
-            self.size_bytes += sketch_bytes(cell) - bytes_before
+            __builtin_prefetch(self.entries[<size_t>places[min(index + 8, len(places) - 1)]].sketch)
+            entry = &self.entries[<size_t>places[index]]
+            entry.revision += 1
+            bytes_before, sketch = sketch_bytes(entry), (<Aggregator>entry.aggregator).to_bytes(<object>entry.sketch)
+            self.size_bytes += sketch_bytes(entry) - bytes_before
             emissions = min(slowdown * (1 + len(sketch) // SMALL_SKETCH_BYTES), <int64_t>MOST_SLOWDOWN)
             # Emissions are `emit_every` apart already.
-            cell.due_ms = now_ms + (emissions - 1) * emit_every_ms
-            revisions.append(cell.revision)
-            events.append(cell.events)
-            last_partials.append(cell.last_partial)
+            entry.due_ms = now_ms + (emissions - 1) * emit_every_ms
+            revisions.append(entry.revision)
+            events.append(entry.events)
+            last_partials.append(entry.last_partial)
             sketches.append(sketch)
         return keys, revisions, events, last_partials, sketches
 
     def only_changed(self):
-        """A sheet to use in place of this one, without the cells that have been emitted."""
-        cdef WindowState kept = WindowState(self.recipes)
+        """A state to use in place of this one, without the entries that have been emitted."""
+        cdef WindowState kept = WindowState(self.aggregators)
         cdef size_t place
         for place in self.changed:
             kept.changed.append(kept.count)
-            kept._hold(self.keys.keys.spans[place], self.cells[place])
+            kept._hold(self.keys.keys.spans[place], self.entries[place])
         return kept
 
     cdef int _merge_one(self, Span key, int64_t events, bytes sketch, int64_t offset) except -1:
         cdef int64_t place = self.keys.find(key)
-        cdef Entry *cell = NULL if place == ABSENT else &self.cells[place]
-        if not 0 <= events <= INT64_MAX - (cell.events if cell else 0):
+        cdef Entry *entry = NULL if place == ABSENT else &self.entries[place]
+        if not 0 <= events <= INT64_MAX - (entry.events if entry else 0):
             raise ValueError(f"its count of events, {events}, is out of range")
-        if cell == NULL:
-            cell = self._add(key, sketch)
-        elif offset > cell.resumed_at:
-            self._replace_sketch(cell, sketch)
+        if entry == NULL:
+            entry = self._add(key, sketch)
+        elif offset > entry.resumed_at:
+            self._replace_sketch(entry, sketch)
         else:
             return 0
-        cell.events += events
-        cell.last_partial = offset
-        if cell.changed_at == UNCHANGED:
-            cell.changed_at = offset
-            self.changed.append(cell - self.cells)
+        entry.events += events
+        entry.last_partial = offset
+        if entry.changed_at == UNCHANGED:
+            entry.changed_at = offset
+            self.changed.append(entry - self.entries)
         return 0
 
-    cdef int _replace_sketch(self, Entry *cell, bytes added) except -1:
-        cdef int64_t bytes_before = sketch_bytes(cell)
-        merged = (<Recipe>cell.recipe).merged(<object>cell.sketch, added)
+    cdef int _replace_sketch(self, Entry *entry, bytes added) except -1:
+        cdef int64_t bytes_before = sketch_bytes(entry)
+        merged = (<Aggregator>entry.aggregator).merge(<object>entry.sketch, added)
         Py_INCREF(merged)
-        Py_XDECREF(cell.sketch)
-        cell.sketch = <PyObject *>merged
-        self.size_bytes += sketch_bytes(cell) - bytes_before
+        Py_XDECREF(entry.sketch)
+        entry.sketch = <PyObject *>merged
+        self.size_bytes += sketch_bytes(entry) - bytes_before
         return 0
 
     cdef Entry *_add(self, Span key, bytes data) except NULL:
-        cdef Recipe recipe = self.recipes.of(bytes_in(key))
-        sketch = recipe.merged(None, data)
-        return self._hold(key, Entry(<PyObject *>sketch, <PyObject *>recipe, 0, 0, 0, INT64_MIN, UNCHANGED, 0))
+        cdef Aggregator aggregator = self.aggregators.of(bytes_in(key))
+        sketch = aggregator.merge(None, data)
+        return self._hold(key, Entry(<PyObject *>sketch, <PyObject *>aggregator, 0, 0, 0, INT64_MIN, UNCHANGED, 0))
 
-    cdef Entry *_hold(self, Span key, Entry cell) except NULL:
-        cdef void *cells
+    cdef Entry *_hold(self, Span key, Entry entry) except NULL:
+        cdef void *entries
         if self.count == self.room:
-            cells = realloc(self.cells, (self.room + self.room // 2 + 1) * sizeof(Entry))
-            if cells == NULL:
+            entries = realloc(self.entries, (self.room + self.room // 2 + 1) * sizeof(Entry))
+            if entries == NULL:
                 raise MemoryError
-            self.cells, self.room = <Entry *>cells, self.room + self.room // 2 + 1
+            self.entries, self.room = <Entry *>entries, self.room + self.room // 2 + 1
         self.keys.add(key)
-        Py_INCREF(<object>cell.sketch)
-        self.cells[self.count] = cell
+        Py_INCREF(<object>entry.sketch)
+        Py_INCREF(<object>entry.aggregator)
+        self.entries[self.count] = entry
         self.count += 1
-        self.size_bytes += CELL_OVERHEAD_BYTES + key.size + sketch_bytes(&cell)
-        return &self.cells[self.count - 1]
+        self.size_bytes += ENTRY_OVERHEAD_BYTES + key.size + sketch_bytes(&entry)
+        return &self.entries[self.count - 1]
 
 
-cdef inline int64_t sketch_bytes(const Entry *cell) noexcept:
-    sketch = <object>cell.sketch
-    return len(<bytes>sketch) if type(sketch) is bytes else (<ReqSketch>sketch).memory_bytes()
+cdef inline int64_t sketch_bytes(const Entry *entry) except -1:
+    return (<Aggregator>entry.aggregator).memory_bytes(<object>entry.sketch)

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from streamsketch import ThetaSketch
-from streamsketch_agents._answers import read_row
+from streamsketch._records.rows import read_row
 from streamsketch_agents.client import Client, StreamsketchError, UsageError
 from tests.support.servers import Server
 from tests.support.stores import ask, fill, latency, users

@@ -5,6 +5,7 @@ import pytest
 from streamsketch import ReqSketch, ThetaSketch
 from streamsketch._ingest.operator import Ingest
 from streamsketch._ingest.tally import Example, Reason, Tally
+from streamsketch._sketches.theta.aggregator import ThetaAggregator
 from streamsketch._time import HOUR_MS
 from tests.support.events import (
     HOUR_START_MS,
@@ -74,13 +75,13 @@ def test_memory_stops_growing_with_events_and_is_freed_by_a_drain():
 
 def test_partials_drained_along_the_way_unite_to_the_sketch_of_all_events():
     rng = random.Random(1)
-    ingest, merged, ids = Ingest(pipeline(users=theta(k=64)), None), ThetaSketch(64), []
+    ingest, merged, ids = Ingest(pipeline(users=theta(k=64)), None), None, []
     for size in (10, 3000, 1, 40, 5000, 2, 100):
         ids += (added := [str(rng.randrange(20_000)) for _ in range(size)])
         ingest.add_json_lines(b"\n".join(encoded([{"user": id_} for id_ in added])), 1, NOW_MS)
         (partial,) = drain(ingest).partials
-        merged._merge_bytes(partial.sketch)
-        assert (partial.events, merged.to_bytes()) == (size, sketch_of(*ids, k=64))
+        merged = ThetaAggregator(64, 1, "murmur3", 9001).merge(merged, partial.sketch)
+        assert (partial.events, merged) == (size, sketch_of(*ids, k=64))
 
 
 def test_an_event_that_one_metric_lacks_or_refuses_counts_in_the_others():

@@ -15,8 +15,8 @@ LAYERS = {
     "streamsketch": [
         "_deferred _errors _native _patterns _suggestions _time",
         "_keys _settings",
-        "_config",
         "_sketches",
+        "_config",
         "_decode _records",
         "_ingest _query _window",
         "_accuracy _drafting _kernel __init__",
@@ -114,6 +114,33 @@ def test_the_core_imports_no_input_output_or_clock():
     for module, names in MODULES.items():
         if module.startswith("streamsketch."):
             assert not {name.split(".")[0] for name in names} & INPUT_AND_OUTPUT, module
+
+
+def test_nothing_outside_the_sketches_knows_a_family():
+    """Theta's sketch and its arithmetic are the language of all sets, so only what makes it a metric is hidden."""
+    private = re.compile(r"streamsketch\._sketches\.(\w+\.(family|settings|aggregator|functions)\.|req\.)")
+    about_one_sketch = (
+        "streamsketch._sketches.",
+        "streamsketch._accuracy.",
+        "streamsketch.__init__",
+        "streamsketch._kernel",
+    )
+    asks_the_type = re.compile(r"""(==|!=|\bin\b) *[(\[{]?["'](theta|req)["']""")
+    for path, module in SOURCES.items():
+        if not module.startswith(about_one_sketch):
+            assert not list(filter(private.match, IMPORTS[path])), path
+    for path in [*SOURCES, *FOLDERS["streamsketch_agents"].rglob("*.js")]:
+        assert "_sketches" in path.parts or not asks_the_type.search(path.read_text(encoding="utf-8")), path
+
+
+def test_compiled_code_imports_no_json():
+    for path in (path for path in SOURCES if path.suffix in (".pyx", ".pxd")):
+        assert not {name.split(".")[0] for name in IMPORTS[path]} & {"json", "orjson"}, path
+
+
+def test_estimation_reads_nothing():
+    for path in (path for path in SOURCES if path.parent.name == "estimating"):
+        assert "streamsketch._query.source.Source" not in IMPORTS[path], path
 
 
 def test_only_the_promised_modules_are_public():

@@ -8,9 +8,9 @@ import pytest
 from click.testing import CliRunner
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._config import ThetaMetric
 from streamsketch._records.snapshots import Snapshot, SnapshotId, encode_snapshots, in_batches
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.registry import family_of
+from streamsketch._sketches.theta.settings import ThetaMetric
 from streamsketch_agents._cli.main import main
 from tests.support.stores import ask, buyers, config, estimates, fill, latency, users
 
@@ -202,6 +202,6 @@ def test_inspect_describes_bytes_and_snapshots(store):
     sketch = ThetaSketch(seed=7)
     sketch.update_many([1, 2, 3])
     (batch,) = in_batches([Snapshot(SnapshotId("users", "{}", "1h", 0), 3_600_000, 4, True, 3, 0, sketch.to_bytes())])
-    ((_, record),) = encode_snapshots(batch, Recipes(ThetaMetric(type="theta", field="user", seed=7)))
+    ((_, record),) = encode_snapshots(batch, family_of(ThetaMetric(type="theta", field="user", seed=7)))
     expected = {"kind": "snapshot", "metric": "users", "revision": 4, "retained": 3}
     assert inspect(record).items() >= expected.items()

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from streamsketch._errors import UsageError
 from streamsketch._query import limits
-from streamsketch._query.parser import parse
-from streamsketch._query.syntax import ExpressionError, quoted
+from streamsketch._query.language.parser import parse
+from streamsketch._query.language.syntax import ExpressionError, quoted
 
 AWKWARD = "".join(map(chr, range(128))) + "é\u2028😀"
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from streamsketch import ThetaSketch, evaluate
-from streamsketch._query import planner
-from streamsketch._query.parser import parse
-from streamsketch._query.syntax import operands
+from streamsketch._query.language.parser import parse
+from streamsketch._query.language.syntax import operands
+from streamsketch._query.planning import clauses
+from streamsketch._query.planning.planner import plan_text
 
 NAMES = "abcdefgh"
 # One id in every region of the Venn diagram, so that expressions agree on these only if they always do.
@@ -15,7 +16,7 @@ REGIONS = {name: {region for region in range(256) if region >> bit & 1} for bit,
 
 def plan_of(text):
     tree = parse(text)
-    return planner.plan_text(tree, {operand: operand.metric for operand in operands(tree)})
+    return plan_text(tree, {operand: operand.metric for operand in operands(tree)})
 
 
 def as_python(text, sets):
@@ -38,10 +39,12 @@ def sketch_of(items, k=4096):
 
 @pytest.fixture(params=[64, 2], ids=["rewritten", "subtrees kept whole"])
 def clause_limit(request, monkeypatch):
-    monkeypatch.setattr(planner, "CLAUSE_LIMIT", request.param)
-    planner.plan.cache_clear()
+    monkeypatch.setattr(clauses, "CLAUSE_LIMIT", request.param)
+    clauses.plan.cache_clear()
+    clauses.plan_set.cache_clear()
     yield request.param
-    planner.plan.cache_clear()
+    clauses.plan.cache_clear()
+    clauses.plan_set.cache_clear()
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,14 @@ from contextlib import closing
 
 import pytest
 
-from streamsketch._query import reader
 from streamsketch._query.answering import answer_query
-from streamsketch._query.reader import Operand
-from streamsketch._query.source import Series, Stretch
+from streamsketch._query.requests import Query
+from streamsketch._query.source import Union
+from streamsketch._sketches.theta import family
 from streamsketch._time import HOUR_MS, format_instant
-from streamsketch_agents._store.reading import StoreSource, reading
+from streamsketch_agents._store import source as store_source
+from streamsketch_agents._store.source import reading
+from streamsketch_agents._store.view import Series, StoreView, Stretch
 from tests.support.stores import ask, buyers, config, estimates, fill, instant, latency, users
 
 MARCH = instant("2024-03-01T00:00")
@@ -85,8 +87,8 @@ def test_a_union_stops_at_the_budget_whatever_the_batches(tmp_path, monkeypatch)
     row, explanation = explained(store, "users")
     assert row["retained"] == 10_000
     assert "combiner.sample_budget = 40000" in explanation["advice"]
-    monkeypatch.setattr(reader, "_BATCH_BYTES", 0)
-    monkeypatch.setattr(reader, "_LOT_HASHES", 0)
+    monkeypatch.setattr(family, "_BATCH_BYTES", 0)
+    monkeypatch.setattr(store_source, "_LOT_BYTES", 0)
     assert explained(store, "users")[0] == row
 
 
@@ -100,13 +102,13 @@ def test_a_union_stops_at_the_budget_whatever_the_batches(tmp_path, monkeypatch)
     ],
 )
 def test_an_operand_is_read_once_however_it_is_written(lopsided, monkeypatch, expr, reads):
-    metrics, sketches = [], StoreSource.sketches
+    metrics, sketches = [], StoreView.sketches
 
     def noting(source, series, stretch):
         metrics.append(series.metric)
         return sketches(source, series, stretch)
 
-    monkeypatch.setattr(StoreSource, "sketches", noting)
+    monkeypatch.setattr(StoreView, "sketches", noting)
     ask(lopsided, expr)
     assert Counter(metrics) == reads
 
@@ -114,7 +116,7 @@ def test_an_operand_is_read_once_however_it_is_written(lopsided, monkeypatch, ex
 def test_an_answer_is_the_same_when_no_operand_stays_in_the_cache(lopsided, monkeypatch):
     expr = '(users & buyers[2024-03-01]) - users{page="/paid"} offset 1h'
     cached = ask(lopsided, expr, step="1h", explain="true")
-    monkeypatch.setattr(reader, "_CACHE_BYTES", 0)
+    monkeypatch.setattr(store_source, "_CACHE_BYTES", 0)
     assert len(cached["rows"]) == 2
     assert ask(lopsided, expr, step="1h", explain="true") == cached
 
@@ -169,8 +171,8 @@ def test_the_work_of_a_query_does_not_grow_with_the_stores_other_keys(tmp_path):
         entries = [users(MARCH + hour * HOUR_MS, [1], f"/{page}") for page in range(pages) for hour in range(3)]
         steps = []
         with reading(fill(tmp_path / f"{pages}.db", entries)) as source:
-            source.connection.set_progress_handler(lambda: steps.append(1), 1)
-            answer_query(source, [("expr", 'users{country="DE", page="/1"} - users{page="/2"}')])
+            source.view.connection.set_progress_handler(lambda: steps.append(1), 1)
+            answer_query(source, Query.read([("expr", 'users{country="DE", page="/1"} - users{page="/2"}')]))
         return len(steps)
 
     assert sql_steps(300) == sql_steps(30)
@@ -182,15 +184,17 @@ def test_a_count_of_many_keys_is_the_same_whether_it_scans_or_seeks(tmp_path):
     for expression, hours, events, scans in [("users", 19, 19_000, 1), ("users", 1, 100, 0), ("latency", 20, 3, 0)]:
         statements = []
         with reading(store) as source:
-            source.connection.set_trace_callback(statements.append)
-            answer = answer_query(source, [("expr", f"count({expression})"), ("to", str(MARCH + hours * HOUR_MS))])
-        assert answer["rows"][0]["n"] == events
+            source.view.connection.set_trace_callback(statements.append)
+            answer = answer_query(
+                source, Query.read([("expr", f"count({expression})"), ("to", str(MARCH + hours * HOUR_MS))])
+            )
+        assert answer.rows[0].n == events
         assert sum("NOT INDEXED" in statement for statement in statements) == scans
 
 
 def test_a_query_frees_its_sketches_without_the_garbage_collector(lopsided):
     def live_sketches():
-        return sum(type(each) is Operand for each in gc.get_objects())
+        return sum(type(each) is Union for each in gc.get_objects())
 
     gc.collect()
     gc.disable()
@@ -215,7 +219,9 @@ def test_base_windows_are_read_up_to_the_last_hash_of_the_budget(tmp_path, ids_a
 def test_large_sketches_are_counted_from_their_index(lopsided):
     statements = []
     with reading(lopsided) as source:
-        source.connection.set_trace_callback(statements.append)
-        source.hashes(Series("users", [1]), Stretch("1h", 0, 2**50), room=4000)
+        source.view.connection.set_trace_callback(statements.append)
+        source.view.hashes(Series("users", [1]), Stretch("1h", 0, 2**50), room=4000)
         statement = statements[0]
-        assert "INDEX large_snapshots" in str(source.connection.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall())
+        assert "INDEX large_snapshots" in str(
+            source.view.connection.execute(f"EXPLAIN QUERY PLAN {statement}").fetchall()
+        )

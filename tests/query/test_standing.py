@@ -7,9 +7,10 @@ from streamsketch._config import parse_pipeline
 from streamsketch._errors import UsageError
 from streamsketch._query.standing import Changes, changed_results, check_standing_queries
 from streamsketch._records.results import decode_result, encode_result
-from streamsketch._time import HOUR_MS, START_OF_TIME
+from streamsketch._records.rows import row_document
+from streamsketch._time import HOUR_MS, START_OF_TIME, to_instant
 from streamsketch_agents._clock import now_ms
-from streamsketch_agents._store.reading import reading
+from streamsketch_agents._store.source import reading
 from tests.support.stores import ask, buyers, config, fill, instant, latency, users
 
 MARCH = instant("2024-03-01T00:00")
@@ -50,7 +51,7 @@ def test_following_changes_gives_what_starting_afresh_does(tmp_path, seed):
             published[name] |= results(store, name, changes)
             afresh = results(store, name)
             assert {key: afresh[key] for key in published[name]} == published[name], name
-            assert all(key in published[name] for key, result in afresh.items() if result.row["complete"]), name
+            assert all(key in published[name] for key, result in afresh.items() if result.row.complete), name
     assert sum(map(len, published.values())) > 40
 
 
@@ -66,7 +67,7 @@ def test_a_result_is_the_row_that_a_query_gives(tmp_path):
     store = fill(tmp_path / "s.db", [users(MARCH + HOUR_MS, range(9)), buyers(MARCH + 3 * HOUR_MS, range(4))], TEXT)
     rows = ask(store, "users & buyers", window="6h", step="2h", to="2024-03-01T09:00Z")["rows"]
     published = results(store, "hopping")
-    assert [result.row for result in published.values()] == rows
+    assert [row_document(result.row) for result in published.values()] == rows
     key, result = next(iter(published.items()))
     assert orjson.loads(key) == ["hopping", rows[0]["from"], rows[0]["to"]]
     record = encode_result(result, 7)
@@ -88,7 +89,7 @@ def test_a_row_that_reaches_past_retention_is_left_as_it_was(tmp_path):
     text = config('size = "1h"\nretention = "10h"', '[queries.q]\nexpr = "users"\nwindow = "6h"\nstep = "1h"')
     now = now_ms()
     store = fill(tmp_path / "s.db", [users(now - hour * HOUR_MS, [hour]) for hour in range(10)], text, now)
-    starts = [instant(result.row["from"][:-1]) for result in results(store, "q").values()]
+    starts = [to_instant(result.row.start) for result in results(store, "q").values()]
     assert now - 11 * HOUR_MS < min(starts) <= now - 9 * HOUR_MS
 
 

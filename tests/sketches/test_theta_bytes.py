@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
+from streamsketch._sketches.theta.aggregator import ThetaAggregator
 from streamsketch._sketches.theta.unions import union_bytes
 from tests.support.prerequisites import shared
 from tests.support.sketches import THETA_MAX, their_theta_of, theta_of
@@ -84,7 +85,14 @@ def test_xxh3_is_marked_so_that_nobody_mixes_it_with_murmur3(compressed):
     assert datasketches.compact_theta_sketch.deserialize(data, 2**64 - 1 - 9001).get_estimate() == 10
 
 
-@pytest.mark.parametrize("read", [ThetaSketch.from_bytes, ThetaSketch()._merge_bytes, lambda data: union_bytes([data])])
+@pytest.mark.parametrize(
+    "read",
+    [
+        ThetaSketch.from_bytes,
+        lambda data: ThetaAggregator(16, 1, "murmur3", 9001).merge(None, data),
+        lambda data: union_bytes([data]),
+    ],
+)
 def test_bytes_of_another_seed_are_refused_with_both_seed_hashes(read):
     theirs = their_theta_of([1, 2], seed=12345)
     with pytest.raises(ValueError, match=f"0x{theirs.get_seed_hash():04x}.*seed 9001 .*0x93cc"):

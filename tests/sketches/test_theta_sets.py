@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamsketch import ThetaSketch, union
+from streamsketch._sketches.theta.aggregator import ThetaAggregator
 from streamsketch._sketches.theta.unions import union_bytes
 from tests.support.cpu import cpu_level  # noqa: F401
 from tests.support.sketches import THETA_MAX, rebuilt_theta_of, their_theta_of, theta_of
@@ -127,16 +128,15 @@ def test_any_mix_of_algorithm_k_and_p_combines():
 def test_merged_partials_equal_one_sketch_whatever_the_batches_and_restarts(algorithm, p, count):
     random = np.random.default_rng(count)
     items = np.concatenate([random.permutation(count), random.integers(0, count, count)])
-    window = ThetaSketch(256)
+    window, aggregator = None, ThetaAggregator(256, 1, "murmur3", 9001)
     for batch in np.split(items, np.sort(random.integers(0, len(items), 30))):
         partial = ThetaSketch(256, p, algorithm)
         partial.update_many(batch)
         partial.rebuild()
-        window._merge_bytes(partial.to_bytes())
+        window = aggregator.merge(window, partial.to_bytes())
         if random.random() < 0.3:
-            snapshot, window = window.to_bytes(), ThetaSketch(256)
-            window._merge_bytes(snapshot)
-    assert window.to_bytes() == rebuilt_theta_of(items, k=256, p=p).to_bytes()
+            window = aggregator.merge(None, window)
+    assert window == rebuilt_theta_of(items, k=256, p=p).to_bytes()
 
 
 def test_intersecting_with_the_empty_set_is_exactly_zero():

@@ -1,7 +1,6 @@
 """Holds the workers' stores and results against one undisturbed run over the same events."""
 
 from collections import Counter
-from datetime import datetime
 
 from streamsketch._ingest.operator import Ingest
 from streamsketch._records.results import decode_result
@@ -48,5 +47,5 @@ def _check_results(rig, wanted):
         if (metric, size) == ("users", "1h"):
             hours[start_ms] += events
     rows = [decode_result(value)[0].row for value in rig.last_values("results").values()]
-    published = {to_instant(datetime.fromisoformat(row["from"])): row["estimate"] for row in rows}
+    published = {to_instant(row.start): row.estimate for row in rows}
     assert published == hours, f"the last standing results are {published}, not {dict(hours)}"

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-import orjson
 
 from streamsketch_agents._cli.tables import csv_text
 from streamsketch_agents._printable import printable
 
-Document = dict[str, Any]
+if TYPE_CHECKING:
+    from streamsketch._query.tables import Table
 
 
 def ask(route: str, store: Path | None, url: str | None, options: dict[str, Any]) -> bytes:
@@ -30,14 +30,16 @@ def ask(route: str, store: Path | None, url: str | None, options: dict[str, Any]
     raise click.UsageError("give either --store DB or --url URL")
 
 
-def show(body: bytes, output_format: str, table_text: Callable[[Document], str]) -> None:
-    document = orjson.loads(body)
-    for warning in document["warnings"]:
+def show(body: bytes, output_format: str, table_text: Callable[["Table"], str]) -> None:
+    from streamsketch._query.tables import decode_table, row_documents
+
+    table = decode_table(body)
+    for warning in table.warnings:
         click.echo(f"warning: {printable(warning)}", err=True)
     if output_format == "json":
         click.echo(body)
     elif output_format == "csv":
         # As bytes, so that a file is UTF-8 whatever the locale.
-        click.echo(csv_text(document["rows"]).encode(), nl=False)
+        click.echo(csv_text(row_documents(table)).encode(), nl=False)
     else:
-        click.echo(table_text(document))
+        click.echo(table_text(table))

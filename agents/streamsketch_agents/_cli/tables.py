@@ -5,11 +5,12 @@ import io
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamsketch_agents._printable import printable
 
-Row = dict[str, Any]
+if TYPE_CHECKING:
+    from streamsketch._query.tables import Table
 
 _CSV_COLUMNS = ("from", "to", "estimate", "lower", "upper", "exact", "complete", "retained")
 # A spreadsheet runs a cell that starts like this as a formula.
@@ -17,7 +18,7 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
-def csv_text(rows: Sequence[Row]) -> str:
+def csv_text(rows: Sequence[dict[str, Any]]) -> str:
     """A key field is a column of its own name, or `by.NAME` where a row has that name already."""
     flat = [_flattened(row) for row in rows]
     text = io.StringIO()
@@ -27,27 +28,30 @@ def csv_text(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def rows_table(rows: Sequence[Row], counts: bool) -> str:
+def rows_table(table: "Table", counts: bool) -> str:
     """With `counts`, the answers are numbers of ids or events, and so are rounded."""
-    if not rows:
+    from streamsketch._records.rows import written
+
+    if not table.rows:
         return "no rows: no group has events in this range"
-    first = rows[0]
-    asked = [name for name in ("stage", "expr", "rank", "value") if name in first]
-    shares = ["share"] if "share" in first else []
-    header = ["from", "to", *first["by"], *asked, "estimate", "lower", "upper", *shares, "exact", "complete"]
+    first = table.rows[0]
+    stages, shares = (["stage", "expr"], ["share"]) if first.stage else ([], [])
+    asked = [name for name in ("rank", "value") if getattr(first, name) is not None]
+    header = ["from", "to", *first.by, *stages, *asked, "estimate", "lower", "upper", *shares, "exact", "complete"]
     lines = [
         [
-            row["from"],
-            row["to"],
-            *(value or '""' for value in row["by"].values()),
-            *(row[name] if name == "expr" else f"{row[name]:.15g}" for name in asked),
-            *(number(row[name], whole=counts) for name in ("estimate", "lower", "upper")),
-            *(percent(row[name]) for name in shares),
-            *("yes" if row[name] else "no" for name in ("exact", "complete")),
+            written(row.start),
+            written(row.end),
+            *(value or '""' for value in row.by.values()),
+            *([str(row.stage), table.exprs[row.stage - 1]] if row.stage else []),
+            *(f"{getattr(row, name):.15g}" for name in asked),
+            *(number(value, whole=counts) for value in (row.estimate, row.lower, row.upper)),
+            *([percent(row.share)] if shares else []),
+            *("yes" if flag else "no" for flag in (row.exact, row.complete)),
         ]
-        for row in rows
+        for row in table.rows
     ]
-    first_number = 2 + len(first["by"]) + len(asked)
+    first_number = header.index("estimate", 2 + len(first.by))
     return aligned([header, *lines], right=range(first_number, first_number + 3 + len(shares)))
 
 
@@ -78,8 +82,8 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
-def _flattened(row: Row) -> Row:
-    rest = {name: value for name, value in row.items() if name not in ("from", "to", "by", "explain")}
+def _flattened(row: dict[str, Any]) -> dict[str, Any]:
+    rest = {name: value for name, value in row.items() if name not in ("from", "to", "by")}
     key = {f"by.{field}" if field in row else field: value for field, value in row["by"].items()}
     return {"from": row["from"], "to": row["to"], **key, **rest}
 

@@ -21,7 +21,7 @@ from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.meta_log import MetaLog
 from streamsketch_agents._runtime.replica import Change, Replica
 from streamsketch_agents._runtime.tasks import uninterrupted
-from streamsketch_agents._store.reading import reading
+from streamsketch_agents._store.source import reading
 
 # Queries may take one part in this many of a core.
 _EVALUATION_SHARE = 3
@@ -109,9 +109,9 @@ class Publisher:
             base = str(self._meta.manifest.definition.windows.size)
             # An open rollup only repeats its base windows, but a complete one may be read in their place.
             self._changed |= {
-                (change.sheet.metric, change.sheet.start_ms, change.sheet.end_ms)
+                (change.window_id.metric, change.window_id.start_ms, change.window_id.end_ms)
                 for change in changes
-                if isinstance(change, SnapshotBatch) and (change.sheet.window == base or change.complete)
+                if isinstance(change, SnapshotBatch) and (change.window_id.window == base or change.complete)
             }
         self._news.set()
 

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
+from streamsketch._query.language.parser import parse
+from streamsketch._query.requests import Query, Scope
 from streamsketch._time import DAY_MS, HOUR_MS, WEEK_MS, format_instant
 from streamsketch_agents._demo.shop import EVENT, PAGES, Events
-from streamsketch_agents._store.answering import answer
+from streamsketch_agents._store.answering import query_store
 
 
 class Question(NamedTuple):
@@ -75,11 +76,12 @@ class Truth:
         comparisons = []
         for text, expr, length_ms, exactly in QUESTIONS:
             from_ms = to_ms - length_ms
-            pairs = [("expr", expr), ("from", format_instant(from_ms)), ("to", format_instant(to_ms))]
-            (row,) = orjson.loads(answer(store_path, "query", pairs))["rows"]
+            start = format_instant(from_ms)
+            (row,) = query_store(store_path, Query(expr, parse(expr), Scope(start, format_instant(to_ms)))).rows
             truth = exactly(self._between(from_ms, to_ms), self._between(from_ms - length_ms, from_ms))
-            estimated = (row[name] for name in ("from", "estimate", "lower", "upper", "exact"))
-            comparisons.append(Comparison._make([text, expr, *estimated, truth]))
+            comparisons.append(
+                Comparison._make([text, expr, start, row.estimate, row.lower, row.upper, row.exact, truth])
+            )
         return comparisons
 
     def _between(self, from_ms: int, to_ms: int) -> Events:

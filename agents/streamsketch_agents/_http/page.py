@@ -4,9 +4,14 @@ from functools import cache
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
+import orjson
 import xxhash
 from aiohttp import hdrs, web
 
+from streamsketch._query.functions import FUNCTIONS
+from streamsketch._sketches.registry import FAMILIES
+
+_FAMILIES_MODULE = "families.js"
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     # With Trusted Types required and none allowed, the browser refuses to turn any string into markup.
@@ -27,13 +32,26 @@ def add_page(app: web.Application) -> None:
 
 async def _file(request: web.Request) -> web.Response:
     name = request.match_info.get("name", "index.html")
-    if name not in _files():
+    if name != _FAMILIES_MODULE and name not in _files():
         raise web.HTTPNotFound
-    body = _files()[name].read_bytes()
+    body = _families() if name == _FAMILIES_MODULE else _files()[name].read_bytes()
     headers = _HEADERS | {"ETag": f'"{xxhash.xxh3_64_hexdigest(body)}"'}
     if request.headers.get(hdrs.IF_NONE_MATCH) == headers["ETag"]:
         return web.Response(status=304, headers=headers)
     return web.Response(body=body, headers=headers, content_type=_TYPES[name.rpartition(".")[2]], charset="utf-8")
+
+
+def _families() -> bytes:
+    """What each type of metric can answer, so that the page names no type itself."""
+    families = {
+        name: {"keeps": family.keeps, "answers": [*(["sets"] if family.is_set else []), *family.functions]}
+        for name, family in FAMILIES.items()
+    }
+    functions = {name: FUNCTIONS[name].summary for name in sorted(FUNCTIONS)}
+    return b"export const FAMILIES = %b;\nexport const FUNCTIONS = %b;\n" % (
+        orjson.dumps(families),
+        orjson.dumps(functions),
+    )
 
 
 @cache

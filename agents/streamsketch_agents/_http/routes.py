@@ -9,13 +9,13 @@ from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from streamsketch._errors import StreamsketchError
+from streamsketch._query.routes import ROUTES
 from streamsketch_agents._http.access import Access
 from streamsketch_agents._http.errors import RefusedError, describe
 from streamsketch_agents._http.live import add_live
 from streamsketch_agents._http.page import add_page
 from streamsketch_agents._http.query_pool import QUERY_POOL, QueryPool
 from streamsketch_agents._http.service import Service
-from streamsketch_agents._store.answering import ROUTES
 
 _HEADERS_OF_STATUS = {401: {hdrs.WWW_AUTHENTICATE: "Bearer"}, 503: {hdrs.RETRY_AFTER: "1"}}
 

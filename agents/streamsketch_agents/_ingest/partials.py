@@ -16,8 +16,8 @@ async def write_partials(
     """`progress` goes to every partition, behind the partials that it covers. Returns where each now ends."""
     partitions = context.pipeline.kafka.partitions
     routed: defaultdict[int, list[PartialBatch]] = defaultdict(list)
-    for bundle in partials:
-        for partition, part in bundle.by_partition(partitions).items():
+    for batch in partials:
+        for partition, part in batch.by_partition(partitions).items():
             routed[partition].append(part)
     last = [encode_progress(progress)] if progress else []
 

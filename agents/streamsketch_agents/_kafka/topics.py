@@ -3,8 +3,9 @@
 import logging
 from typing import NamedTuple
 
-from streamsketch._config import Pipeline, ThetaMetric
+from streamsketch._config import Pipeline
 from streamsketch._errors import UsageError
+from streamsketch._sketches.registry import family_of
 from streamsketch._time import DAY_MS, HOUR_MS, MINUTE_MS
 from streamsketch_agents._kafka.admin import Admin
 from streamsketch_agents._kafka.connection import KafkaTrouble
@@ -17,8 +18,6 @@ _DEAD_LETTER_BYTES = 32 << 20
 # What a broker takes in one request, unless told otherwise.
 _LARGEST_RECORD_BYTES = 100 << 20
 _MARGIN_BYTES = 256 * 1024
-# A REQ sketch of 2^40 values holds fewer than 600 floats for each unit of k.
-_REQ_BYTES_PER_K = 2400
 
 
 class Names(NamedTuple):
@@ -126,7 +125,7 @@ def _policy(shape: Shape) -> str:
 def _sketch_record_bytes(pipeline: Pipeline) -> int:
     largest_bytes = BATCH_BYTES
     for name, metric in pipeline.metrics.items():
-        base64_bytes = metric.largest_k * (8 if isinstance(metric, ThetaMetric) else _REQ_BYTES_PER_K) * 4 // 3
+        base64_bytes = family_of(metric).largest_bytes * 4 // 3
         if base64_bytes > _LARGEST_RECORD_BYTES:
             raise UsageError(
                 f"metrics.{name}.k: got {metric.largest_k}, wants at most {2**23} under Kafka, "

@@ -17,7 +17,8 @@ from streamsketch._errors import FormatError, StreamsketchError
 from streamsketch._records.meta import WindowCheckpoint, window_key
 from streamsketch._records.routing import partition_of
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, decode_id, decode_snapshot, in_batches
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._sketches.aggregator import Aggregators
+from streamsketch._sketches.registry import family_of
 from streamsketch._time import START_OF_TIME
 from streamsketch_agents._kafka.reader import PartitionReader, read_through
 from streamsketch_agents._runtime.context import Context
@@ -153,25 +154,26 @@ class Replica:
 
     def _decode(self, partition: int, records: Records) -> list[Change]:
         snapshots, deleted = [], []
-        recipes = {name: Recipes(metric) for name, metric in self._meta.manifest.definition.metrics.items()}
+        metrics = self._meta.manifest.definition.metrics
+        aggregators = {name: family_of(metric).aggregators for name, metric in metrics.items()}
         for offset, _, key, value, _ in records:
             with self._context.skipping_damage(self._topic, partition, offset):
                 if value is None:
                     deleted.append(decode_id(key or b""))
                 else:
-                    snapshots.append(self._checked(decode_snapshot(value), partition, recipes))
+                    snapshots.append(self._checked(decode_snapshot(value), partition, aggregators))
         self._context.telemetry.snapshots_read.inc(len(snapshots) + len(deleted))
         return [*in_batches(snapshots), *deleted]
 
-    def _checked(self, snapshot: Snapshot, partition: int, recipes: Mapping[str, Recipes]) -> Snapshot:
+    def _checked(self, snapshot: Snapshot, partition: int, aggregators: Mapping[str, Aggregators]) -> Snapshot:
         metric, key = snapshot.id[:2]
         if partition_of(metric.encode(), key.encode(), self._meta.manifest.partitions) != partition:
             raise FormatError("its key belongs to another partition")
         # A metric can be newer than the part of NAME.meta that we have read.
-        if metric in recipes:
+        if metric in aggregators:
             try:
-                recipes[metric].of(key.encode()).unite([snapshot.sketch])
-            except (ValueError, KeyError) as error:
+                aggregators[metric].of(key.encode()).unite([snapshot.sketch])
+            except ValueError as error:
                 raise FormatError(f"the snapshot of {metric}{key} is damaged: {error}") from error
         return snapshot
 

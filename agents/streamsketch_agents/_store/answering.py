@@ -1,27 +1,16 @@
-"""Each question that a store answers, by the name of its route."""
+"""Puts one question to a store."""
 
 from collections.abc import Callable
 from pathlib import Path
 
-import orjson
-
-from streamsketch._query.answering import answer_funnel, answer_query
-from streamsketch._query.catalog import answer_catalog, answer_values
-from streamsketch._query.cohorts import answer_retention
-from streamsketch._query.exporting import export_sketch
+from streamsketch._query.answering import answer_query
 from streamsketch._query.parameters import Pairs
+from streamsketch._query.requests import Query
+from streamsketch._query.routes import ROUTES
+from streamsketch._query.tables import Table
 from streamsketch_agents._heap import keep_freed_memory
 from streamsketch_agents._store.connections import Connections
-from streamsketch_agents._store.reading import reading
-
-_DOCUMENTS = {
-    "query": answer_query,
-    "funnel": answer_funnel,
-    "retention": answer_retention,
-    "catalog": answer_catalog,
-    "values": answer_values,
-}
-ROUTES = (*_DOCUMENTS, "export")
+from streamsketch_agents._store.source import reading
 
 # About what a query allocates. Faulting that in again can be a third of its time.
 keep_freed_memory(4 << 20)
@@ -32,4 +21,9 @@ def answer(
 ) -> bytes:
     """JSON, or for "export" a sketch."""
     with reading(store, check_deadline) as source:
-        return export_sketch(source, pairs) if route == "export" else orjson.dumps(_DOCUMENTS[route](source, pairs))
+        return ROUTES[route](source, pairs)
+
+
+def query_store(store: Path, query: Query) -> Table:
+    with reading(store) as source:
+        return answer_query(source, query)

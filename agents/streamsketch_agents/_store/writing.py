@@ -65,7 +65,7 @@ class StoreWriter:
 
     def put(self, partition: int, batch: SnapshotBatch, base_window: str) -> None:
         """Keeps each snapshot unless the store has the same or a higher revision."""
-        metric, window, start_ms, end_ms = batch.sheet
+        metric, window, start_ms, end_ms = batch.window_id
         ids = self._series.find_or_add(metric, batch.keys)
         # sqlite3 searches for an adapter for each bytes object, which takes longer than copying a small one.
         sketches = [bytearray(sketch) if len(sketch) < 1024 else sketch for sketch in batch.sketches]
@@ -104,11 +104,11 @@ class StoreWriter:
         row = self.connection.execute(f"SELECT {_BODY} FROM snapshots WHERE {_ROW}", snapshot_id).fetchone()
         return row and Snapshot(snapshot_id, row[0], row[1], bool(row[2]), *row[3:])
 
-    def find(self, sheet: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]:
+    def find(self, window_id: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]:
         """The key, revision, events, last partial and sketch of each that is stored."""
-        key_of = dict(zip(self._series.find(sheet.metric, keys), keys, strict=True))
+        key_of = dict(zip(self._series.find(window_id.metric, keys), keys, strict=True))
         key_of.pop(NO_SERIES, None)
-        rows = execute_for_rows(self.connection, _FIND, (sheet.window, sheet.start_ms), list(key_of))
+        rows = execute_for_rows(self.connection, _FIND, (window_id.window, window_id.start_ms), list(key_of))
         return [(key_of[number], revision, events, last, sketch) for number, revision, events, last, sketch in rows]
 
     def last_end_ms(self, partition: int) -> int:
@@ -129,7 +129,7 @@ class StoreWriter:
         keys = defaultdict(list)
         for row in self.connection.execute(query, (partition, instant_ms, orjson.dumps(list(windows)).decode(), limit)):
             keys[row[:4]].append(row[4])
-        return {WindowId(*sheet): Packed(each) for sheet, each in keys.items()}
+        return {WindowId(*window_id): Packed(each) for window_id, each in keys.items()}
 
     def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]:
         """Key by key, each in time order. Read a page at a time, since the store is written meanwhile."""

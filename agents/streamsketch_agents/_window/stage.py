@@ -138,7 +138,7 @@ class WindowStage:
         if isinstance(content, Progress):
             self._windowing.observe(content, offset)
             return []
-        if any(bundle.metric not in self._manifest.definition.metrics for bundle in content):
+        if any(batch.metric not in self._manifest.definition.metrics for batch in content):
             # A metric is in the manifest before its first partial is sent.
             await self._meta.catch_up()
         if self.is_outdated:
@@ -152,7 +152,7 @@ class WindowStage:
             yield Record(encode_id(snapshot_id), None)
         for batch in emission.batches:
             self._emitted.append(batch)
-            for key, value in encode_snapshots(batch, self._windowing.recipes[batch.sheet.metric]):
+            for key, value in encode_snapshots(batch, self._windowing.families[batch.window_id.metric]):
                 yield key, value, (), None
 
     async def _trim_partials(self) -> None:

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple, Self
 
-from streamsketch._config import Pipeline, ReqMetric
+from streamsketch._config import Pipeline
 from streamsketch._config.files import Files
+from streamsketch._sketches.registry import family_of
 
 
 class Needs(NamedTuple):
@@ -17,6 +18,6 @@ class Needs(NamedTuple):
         return cls(
             pipeline.files,
             tuple(pipeline.fields_of(None)),
-            tuple(metric.field for metric in pipeline.metrics.values() if isinstance(metric, ReqMetric)),
+            tuple(metric.field for metric in pipeline.metrics.values() if family_of(metric).item.kind == "number"),
             pipeline.input.time_format is not None,
         )

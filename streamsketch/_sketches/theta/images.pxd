@@ -51,6 +51,7 @@ cdef inline bytes finish_draft(PyObject *draft, Sample sample, Hashing hashing):
 cdef inline bytes merge_images(bytes left, bytes right, size_t k, Hashing hashing):
     cdef Sample a = sample_of(left), b = sample_of(right), merged
     cdef uint64_t *out = <uint64_t *>allocate(8 * (a.count + b.count))
+    k = min(k, a.count + b.count)
     try:
         if a.count + b.count < LARGE_BATCH:
             merged = sample_merge(a, b, k, out)

@@ -211,14 +211,6 @@ cdef class ThetaSketch:
 
     # The rest is private to streamsketch.
 
-    def _merge_bytes(self, data):
-        """Become the union with a stored sketch, trimmed to k. The result depends on the set of items alone."""
-        image = read_image(as_bytes(data), self.hashing, True)
-        if self.table.seen or sample_of(image).count > self.table.k:
-            image = merge_images(self.current_image(), image, self.table.k, self.hashing)
-        self.adopt(image)
-        self.table.algorithm, self.table.alpha_started = QUICKSELECT, False
-
     def _count_under(self, ThetaSketch other not None):
         """How many of the hashes lie under another sketch's theta."""
         cdef uint64_t theta = other._theta_int

@@ -11,12 +11,13 @@ from streamsketch._ingest.operator import Ingest
 from streamsketch._query.standing import changed_results
 from streamsketch._records.dead_letters import decode_dead_letter
 from streamsketch._records.results import decode_result
+from streamsketch._records.rows import row_document
 from streamsketch._records.snapshots import decode_id, decode_snapshot
 from streamsketch._time import format_instant, to_instant
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._kafka.topics import Names
 from streamsketch_agents._store.answering import answer
-from streamsketch_agents._store.reading import reading
+from streamsketch_agents._store.source import reading
 from tests.support.simulation.loop import EPOCH_MS
 from tests.support.simulation.plan import NAME, WINDOW_MS
 from tests.support.undisturbed import check_same, comparable, stored_rows
@@ -110,8 +111,10 @@ class Checker:
             (result, revision), (before, last_revision) = decode_result(value), last.get(key, (None, 0))
             assert revision == last_revision + 1, f"revision did not rise by one: {key} {last_revision}, {revision}"
             if result.query == "events":
-                self._answers.append((f"revision {revision} of a result", result.row))
-                went_back = before and any(result.row[name] < before.row[name] for name in ("estimate", "complete"))
+                self._answers.append((f"revision {revision} of a result", row_document(result.row)))
+                went_back = before and (
+                    result.row.estimate < before.row.estimate or result.row.complete < before.row.complete
+                )
                 assert not went_back, f"a result went back: {before.row} then {result.row}"
             last[key] = (result, revision)
         # A row that was last worked out before a rollup was added or dropped is as right as one from after.
@@ -122,11 +125,11 @@ class Checker:
             with reading(path) as source:
                 for name in pipeline.queries:
                     for key, result in changed_results(source, name, None):
-                        right[key].append(result.row["estimate"])
+                        right[key].append(result.row.estimate)
         for key, estimates in right.items():
             if _instant(orjson.loads(key)[1]) >= kept_from_ms:
                 assert key in last, f"missing result: {key}"
-                assert last[key][0].row["estimate"] in estimates, f"stale result: {last[key]}, not {estimates}"
+                assert last[key][0].row.estimate in estimates, f"stale result: {last[key]}, not {estimates}"
 
     def _check_claims(self, pipeline):
         """No answer ever held more than was sent, and none that was complete lacked an event that came on time."""

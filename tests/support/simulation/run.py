@@ -37,7 +37,7 @@ def simulate(seed, folder, story=None, **fixed):
         with (
             # It seeds the kernel's hash tables, which decide the order of partials, and REQ's coins.
             mock.patch("os.urandom", Random(seed).randbytes),
-            mock.patch("streamsketch_agents._store.reading.now_ms", run.loop.now_ms),
+            mock.patch("streamsketch_agents._store.view.now_ms", run.loop.now_ms),
             mock.patch.multiple(logger, handlers=[_Diarist(run)], propagate=False),
         ):
             _draw_entropy()

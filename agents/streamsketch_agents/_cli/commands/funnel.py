@@ -22,4 +22,4 @@ def command(store: Path | None, url: str | None, output_format: str, **options: 
     Example:
       streamsketch funnel 'users{page="/"}' 'users{page="/cart"}' 'users{page="/paid"}' --store shop.db
     """
-    show(ask("funnel", store, url, options), output_format, lambda document: rows_table(document["rows"], counts=True))
+    show(ask("funnel", store, url, options), output_format, lambda table: rows_table(table, counts=True))

@@ -36,15 +36,19 @@ def command(
     """
     from streamsketch._errors import FormatError
     from streamsketch._ingest.importing import Destination
-    from streamsketch._query.timeline import written
+    from streamsketch._query.planning.timeline import written
     from streamsketch._records.sketch_files import read_sketch_file
+    from streamsketch._sketches.registry import FAMILIES
     from streamsketch_agents._clock import now_ms
     from streamsketch_agents._config_file import load_pipeline
 
     pipeline = load_pipeline(config)
     destination = Destination(pipeline.definition, metric, key, at, now_ms())
-    if events is not None and destination.metric.type == "req":
-        raise click.UsageError("--events is for Theta sketches; a REQ sketch knows its own count")
+    if events is not None and destination.family.counts_items:
+        others = " and ".join(family.title for family in FAMILIES.values() if not family.counts_items)
+        raise click.UsageError(
+            f"--events is for {others} sketches; a {destination.family.title} sketch knows its own count"
+        )
     partials = []
     for file in files:
         try:

@@ -37,24 +37,12 @@ def command(file: BinaryIO, seed: int, output_format: str) -> None:
 
 
 def _describe_sketch(content: bytes, seed: int) -> dict[str, Any]:
-    from streamsketch import ReqSketch
     from streamsketch._records.sketch_files import read_sketch_file
-    from streamsketch._sketches.recipes import SUMMARY_RANKS
 
-    file = read_sketch_file(content)
-    sketch = file.sketch(file.record["seed"] if type(file.record.get("seed")) is int else seed)
-    description = {"kind": "snapshot" if file.record else "sketch", **file.record, "type": file.type}
-    description |= {"serial_version": file.data[1], "bytes": len(file.data), "empty": sketch.is_empty}
-    names = ["hash", "seed", "estimate", "theta", "retained"]
-    extra: dict[str, Any] = {}
-    if not isinstance(sketch, ReqSketch):
-        extra["lower"], extra["upper"] = sketch.bounds()
-    elif sketch.is_empty:
-        names = ["k", "high_rank_accuracy", "n"]
-    else:
-        names = ["k", "high_rank_accuracy", "n", "retained", "min", "max"]
-        extra["quantiles"] = {str(rank): sketch.quantile(rank) for rank in SUMMARY_RANKS}
-    return description | {name: getattr(sketch, name) for name in names} | extra
+    family, data, record = read_sketch_file(content)
+    description = {"kind": "snapshot" if record else "sketch", **record, "type": family.name}
+    description |= {"serial_version": data[1], "bytes": len(data)}
+    return description | family.inspect(data, record["seed"] if type(record.get("seed")) is int else seed)
 
 
 def _table_text(description: dict[str, Any]) -> str:

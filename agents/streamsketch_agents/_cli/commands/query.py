@@ -1,15 +1,17 @@
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamsketch_agents._cli.asking import Document, ask, show
+from streamsketch_agents._cli.asking import ask, show
 from streamsketch_agents._cli.options import answer_options, source_options, table_options
-from streamsketch_agents._cli.tables import Row, aligned, number, rows_table
+from streamsketch_agents._cli.tables import aligned, number, rows_table
 from streamsketch_agents._printable import printable
 
-_NOT_A_COUNT = re.compile(r"\s*(jaccard|ratio|quantile|rank)\s*\(", re.IGNORECASE)
+if TYPE_CHECKING:
+    from streamsketch._query.tables import Explanation, Table
+    from streamsketch._records.rows import Row
 
 
 @click.command("query")
@@ -39,24 +41,34 @@ def command(store: Path | None, url: str | None, output_format: str, **options: 
     show(ask("query", store, url, options), output_format, _table_text)
 
 
-def _table_text(document: Document) -> str:
-    rows = document["rows"]
-    table = rows_table(rows, counts=not _NOT_A_COUNT.match(document["expr"]))
+def _table_text(table: "Table") -> str:
+    text = rows_table(table, counts=_is_count(table.exprs[0]))
     # Several quantiles of one range and group share their explanation.
-    explanations = dict.fromkeys(_explanation(row) for row in rows if "explain" in row)
-    return "\n\n".join([table, f"plan: {document['plan']}", *explanations]) if explanations else table
+    explanations = dict.fromkeys(map(_explanation, table.rows, table.explanations))
+    return "\n\n".join([text, f"plan: {table.plan}", *explanations]) if explanations else text
 
 
-def _explanation(row: Row) -> str:
+def _is_count(expr: str) -> bool:
+    if not (call := re.match(r"\s*(\w+)\s*\(", expr)):
+        return True
+    from streamsketch._query.functions import FUNCTIONS
+
+    # A server of a later release may have functions that this one lacks.
+    return (function := FUNCTIONS.get(call[1].lower())) is not None and function.is_count
+
+
+def _explanation(row: "Row", explanation: "Explanation") -> str:
+    from streamsketch._records.rows import written
+
     lines = [["", "operand", "from", "to", "keys", "sketches", "theta", "samples", "estimate"]]
-    for operand in row["explain"]["operands"]:
+    for operand in explanation["operands"]:
         sample = ["-"] * 5
         if "theta" in operand:
             sketches = " + ".join(f"{count:,} x {window}" for window, count in operand["sketches"].items())
-            samples, estimate = (number(operand[name], whole=True) for name in ("retained", "estimate"))
+            samples, estimate = (number(value, whole=True) for value in (operand["retained"], operand["estimate"]))
             sample = [f"{operand['keys']:,}", sketches or "0", f"{operand['theta']:.3g}", samples, estimate]
         lines.append([operand["name"], operand["selector"], operand["from"], operand["to"], *sample])
-    group = "".join(f", {field}={value}" for field, value in row["by"].items())
-    ran = f", ran as {row['explain']['plan']}" if row["explain"]["plan"] else ""
-    title = printable(f"{row['from']} to {row['to']}{group}{ran}; samples in the answer: {row['retained']:,}")
-    return "\n".join(filter(None, [title, aligned(lines, right=range(4, 9)), row["explain"]["advice"]]))
+    group = "".join(f", {field}={value}" for field, value in row.by.items())
+    ran = f", ran as {explanation['plan']}" if explanation["plan"] else ""
+    title = f"{written(row.start)} to {written(row.end)}{group}{ran}; samples in the answer: {row.retained:,}"
+    return "\n".join(filter(None, [printable(title), aligned(lines, right=range(4, 9)), explanation["advice"]]))

@@ -1,13 +1,17 @@
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from streamsketch_agents._cli.asking import Document, ask, show
+from streamsketch_agents._cli.asking import ask, show
 from streamsketch_agents._cli.options import answer_options, source_options
-from streamsketch_agents._cli.tables import Row, aligned, number, percent
+from streamsketch_agents._cli.tables import aligned, number, percent
+
+if TYPE_CHECKING:
+    from streamsketch._query.tables import Table
+    from streamsketch._records.rows import Row
 
 
 @click.command("retention")
@@ -32,19 +36,21 @@ def command(store: Path | None, url: str | None, output_format: str, **options: 
     show(ask("retention", store, url, options), output_format, _table_text)
 
 
-def _table_text(document: Document) -> str:
-    rows = document["rows"]
-    cohorts = [[start, *map(_cell, cells)] for start, cells in groupby(rows, key=itemgetter("cohort"))]
+def _table_text(table: "Table") -> str:
+    from streamsketch._records.rows import written
+
+    rows = table.rows
+    cohorts = [[written(start), *map(_cell, cells)] for start, cells in groupby(rows, key=attrgetter("cohort"))]
     width = len(cohorts[0])
     header = ["cohort", "size", *(f"+{period}" for period in range(1, width - 1))]
     lines = [aligned([header, *(line + [""] * (width - len(line)) for line in cohorts)], right=range(1, width))]
-    if not all(row["exact"] for row in rows):
+    if not all(row.exact for row in rows):
         lines.append("~ an estimate; --format csv gives its bounds")
-    if not all(row["complete"] for row in rows):
+    if not all(row.complete for row in rows):
         lines.append("* the period is not complete")
     return "\n".join(lines)
 
 
-def _cell(row: Row) -> str:
-    share = f" ({percent(row['share'])})" if row["period"] and row["share"] is not None else ""
-    return f"{'' if row['exact'] else '~'}{number(row['estimate'], whole=True)}{share}{'' if row['complete'] else '*'}"
+def _cell(row: "Row") -> str:
+    share = f" ({percent(row.share)})" if row.period and row.share is not None else ""
+    return f"{'' if row.exact else '~'}{number(row.estimate, whole=True)}{share}{'' if row.complete else '*'}"

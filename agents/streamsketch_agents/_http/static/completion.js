@@ -1,16 +1,11 @@
 // What may be typed next in an expression: a metric or function, a key field, or one of its stored values.
 
 import { ask } from "./api.js";
+import { FUNCTIONS } from "./families.js";
 import { fieldName, quoted } from "./language.js";
+import { keeps } from "./metrics.js";
 
 const MOST_VALUES = 50;
-const FUNCTIONS = {
-  count: "events counted",
-  jaccard: "similarity of two sets",
-  quantile: "value at a rank",
-  rank: "share at or under a value",
-  ratio: "share of the second set in the first",
-};
 const STRING = String.raw`"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'`;
 const WORD = String.raw`[\p{L}\p{N}_]`;
 const FIELD = String.raw`${STRING}|[^\s=!~,{}"']+`;
@@ -58,7 +53,7 @@ export async function completions(before, after, metrics, withFunctions) {
   if (typed === undefined) return [];
   const functions = withFunctions && before.trim() === typed ? Object.entries(FUNCTIONS) : [];
   return [
-    ...metrics.map((each) => [each.name, `${each.type === "theta" ? "distinct" : "quantiles of"} ${each.field}`]),
+    ...metrics.map((each) => [each.name, keeps(each)]),
     ...functions.map(([each, hint]) => [`${each}(`, hint]),
   ]
     .filter(([label]) => startsWith(label, typed) && label !== typed)

@@ -2,7 +2,7 @@
 //
 // A view is an object with:
 //   name, title, about    its place in the address, its tab, and a line of explanation
-//   needs                 the type of metric that it works on, if only one
+//   needs                 what its metrics must answer, if anything: "sets", or a function
 //   defaults(context)     the settings that the address leaves out
 //   controls(context)     the fields of its form
 //   load(context)         asks the API
@@ -14,10 +14,11 @@ import { Calendar } from "./calendar.js";
 import { fill, h, patch } from "./dom.js";
 import { clearFaults, showFaults } from "./expressionbox.js";
 import { sentence } from "./format.js";
+import { metricsFor, typesFor } from "./metrics.js";
 import { notices, state } from "./parts.js";
 import { TimeChart } from "./timechart.js";
 
-const METRIC_KINDS = { theta: "distinct ids", req: "quantiles" };
+const NEEDS = { sets: "distinct ids", quantile: "quantiles" };
 const NO_CATALOG = { window: "1h", timezone: "UTC", metrics: [] };
 
 export class Screen {
@@ -41,7 +42,7 @@ export class Screen {
   async refresh({ catalog = NO_CATALOG, status }, signal) {
     const { view } = this;
     const calendar = new Calendar(catalog);
-    const metrics = catalog.metrics.filter((metric) => !view.needs || metric.type === view.needs);
+    const metrics = view.needs ? metricsFor(view.needs, catalog.metrics) : catalog.metrics;
     if (view.needs && metrics.length === 0) return this.#showState(noMetric(view.needs));
     if (calendar.isEmpty && view.controls) return this.#showState(noEvents());
 
@@ -142,10 +143,10 @@ export class Screen {
   }
 }
 
-const noMetric = (type) =>
+const noMetric = (need) =>
   state(
-    `No metric keeps ${METRIC_KINDS[type]}`,
-    h("p", "This view needs a metric with ", h("code", `type = "${type}"`), " in the pipeline's config."),
+    `No metric keeps ${NEEDS[need]}`,
+    h("p", "This view needs a metric with ", h("code", `type = "${typesFor(need)[0]}"`), " in the pipeline's config."),
   );
 
 const noEvents = () =>

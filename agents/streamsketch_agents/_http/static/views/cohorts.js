@@ -15,7 +15,7 @@ export default {
   name: "cohorts",
   title: "Cohorts",
   about: "Of those who came in one period, the share who were back in each later one.",
-  needs: "theta",
+  needs: "sets",
   defaults: (context) => ({ expr: firstMetric(context).name, range: "all", cohort: "new" }),
   controls: (context) => [
     oneExpression(context, "Who"),

@@ -9,7 +9,7 @@ export default {
   name: "funnel",
   title: "Funnel",
   about: "How many of those in the first stage are also in each stage after it.",
-  needs: "theta",
+  needs: "sets",
   async defaults(context) {
     // A metric's keys need not follow one another, as countries do not, but each is part of the whole.
     const [first, second] = await someSets(context, 2);

@@ -1,5 +1,6 @@
 import { h } from "../dom.js";
 import { count, measure } from "../format.js";
+import { keeps } from "../metrics.js";
 import { card, state, table, tile } from "../parts.js";
 
 const MOST_SAMPLES = 300;
@@ -74,7 +75,7 @@ function metricsCard({ catalog, calendar }) {
     `Windows of ${[catalog.window, ...catalog.rollups].join(", ")}`,
     table(catalog.metrics, [
       ["Name", ".text", (metric) => h("code", metric.name)],
-      ["Keeps", ".text", (metric) => `${metric.type === "theta" ? "Distinct values of" : "Quantiles of"} ${metric.field}`],
+      ["Keeps", ".text", (metric) => keeps(metric).replace(/^./, (first) => first.toUpperCase())],
       ["By", ".text.optional", (metric) => metric.by.join(", ")],
       ["k", ".number", (metric) => count(metric.k)],
       ["Stored", ".number.optional.muted", (metric) => (metric.from ? calendar.rangeLabel(metric) : "nothing yet")],

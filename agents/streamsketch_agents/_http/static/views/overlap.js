@@ -10,7 +10,7 @@ export default {
   name: "overlap",
   title: "Overlap",
   about: "Who two or three sets have in common, and who is in one alone.",
-  needs: "theta",
+  needs: "sets",
   defaults: async (context) => ({ expr: await someSets(context, 3) }),
 
   controls(context) {

@@ -9,7 +9,7 @@ export default {
   name: "quantiles",
   title: "Quantiles",
   about: "The median and the tail of a value over time.",
-  needs: "req",
+  needs: "quantile",
   defaults: (context) => ({ expr: firstMetric(context).name, ranks: "0.5, 0.9, 0.99" }),
   controls: (context) => [
     oneExpression(context, "Value", { inQuery: ["quantile(", ", 0.5)"] }),

@@ -3,6 +3,7 @@ import { spanName } from "../calendar.js";
 import { byChoice, oneExpression, rangeFields, stepChoice } from "../controls.js";
 import { h } from "../dom.js";
 import { count, formatOf, percent, rowName, sentence } from "../format.js";
+import { metricsFor } from "../metrics.js";
 import { card, notices, nothingInRange, openBadge, rowsTable, rowTile, table } from "../parts.js";
 import { MOST_SERIES } from "../timechart.js";
 import { firstMetric, rangeNote } from "./common.js";
@@ -79,15 +80,13 @@ function examplesCard(context) {
 }
 
 function examples({ catalog, metrics }) {
-  const [sets, values] = ["theta", "req"].map(
-    (type) => firstMetric({ metrics: metrics.filter((metric) => metric.type === type) })?.name,
-  );
+  const [sets, values] = ["sets", "quantile"].map((need) => firstMetric({ metrics: metricsFor(need, metrics) })?.name);
   return [
     ...catalog.queries.map(({ name, expr }) => [`${sentence(name)} (a standing query)`, expr]),
     sets && ["Everyone", sets],
     sets && ["Also in the range a week earlier", `${sets} & ${sets} offset 7d`],
     sets && ["The share that came back a week later", `ratio(${sets}, ${sets} offset 7d)`],
     values && ["Median and tail", `quantile(${values}, 0.5, 0.99)`],
-    ["Events counted", `count(${sets ?? values})`],
+    ["Events counted", `count(${sets ?? values ?? metrics[0].name})`],
   ].filter(Boolean);
 }

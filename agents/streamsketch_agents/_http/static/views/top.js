@@ -12,7 +12,7 @@ export default {
   name: "top",
   title: "Top keys",
   about: "The keys with the most distinct ids. One id can be under several keys, so they do not add up to the total.",
-  needs: "theta",
+  needs: "sets",
 
   defaults(context) {
     const metric = context.metrics.find((each) => each.from && each.by.length > 0) ?? firstMetric(context);

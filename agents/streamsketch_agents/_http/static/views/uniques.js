@@ -16,7 +16,7 @@ export default {
   name: "uniques",
   title: "Uniques",
   about: "Distinct ids over time. Someone who comes back counts once in each step, and once in the whole range.",
-  needs: "theta",
+  needs: "sets",
   defaults: (context) => ({ expr: firstMetric(context).name }),
   controls: (context) => [
     oneExpression(context, "Who"),

@@ -1,17 +1,16 @@
-"""The store as a query sees it: one read transaction, which ends at a deadline."""
+"""The SQL that queries run, in one read transaction, which ends at a deadline."""
 
 import sqlite3
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakSet
 
 import numpy as np
 import orjson
 
-from streamsketch._query.source import Series, Stretch
 from streamsketch._time.parsing import Range
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._store.connections import Connections
@@ -30,8 +29,23 @@ _HASHES = "max(1, length(sketch) / 8 - 3)"
 _IS_LARGE, _LARGE_HASHES = "length(sketch) >= 32768", 32768 // 8 - 3
 
 
-class StoreSource:
-    """A `streamsketch._query.source.Source`."""
+class Stretch(NamedTuple):
+    """The stored windows of one size that start in a range."""
+
+    window: str
+    from_ms: int
+    to_ms: int
+
+
+class Series(NamedTuple):
+    """Some of a metric's keys, each known by a number, or with None all of them."""
+
+    metric: str
+    numbers: Sequence[int] | None
+
+
+class StoreView:
+    """Its iterators read no further than they are asked to."""
 
     def __init__(self, connection: sqlite3.Connection, check_deadline: Callable[[], None]) -> None:
         self.connection = connection
@@ -60,6 +74,7 @@ class StoreSource:
             yield value
 
     def series(self, metric: str) -> Iterator[tuple[int, str]]:
+        """Each key's number and text, in order of the text."""
         return self._cursor("SELECT id, key FROM series WHERE metric = ? ORDER BY key", (metric,))
 
     def count_series(self, metric: str) -> int:
@@ -81,6 +96,7 @@ class StoreSource:
         return next(self._select("1", series, stretch), None) is not None
 
     def hashes(self, series: Series, stretch: Stretch, room: int) -> int:
+        """In these windows, going by their sizes, and at least one for each. It may stop counting once past `room`."""
         rows, parameters = _rows(series, stretch)
         # An index lists the large sketches, so enough of those settle it without reading a page for each.
         enough = room // _LARGE_HASHES + 1
@@ -147,7 +163,7 @@ def _rows(series: Series, stretch: Stretch) -> tuple[str, tuple[object, ...]]:
 
 
 @contextmanager
-def reading(store: Path | Connections, check_deadline: Callable[[], None] = lambda: None) -> Iterator[StoreSource]:
+def viewing(store: Path | Connections, check_deadline: Callable[[], None] = lambda: None) -> Iterator[StoreView]:
     """`check_deadline` stops the query by raising. It is called often, also from inside long SQL statements."""
     stops: list[BaseException] = []
 
@@ -162,8 +178,8 @@ def reading(store: Path | Connections, check_deadline: Callable[[], None] = lamb
     with explaining_errors(connections.path), connections.lent() as connection:
         connection.set_progress_handler(must_stop, _STEPS_BETWEEN_CHECKS)
         try:
-            with closing(StoreSource(connection, check_deadline)) as source:
-                yield source
+            with closing(StoreView(connection, check_deadline)) as view:
+                yield view
         except sqlite3.OperationalError as error:
             if error.sqlite_errorname == "SQLITE_INTERRUPT":
                 # With no stop noted, Ctrl-C arrived just as `must_stop` was entered.

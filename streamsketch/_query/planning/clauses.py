@@ -12,20 +12,17 @@ answer drops out, and its theta with it. Where that would pass CLAUSE_LIMIT, a s
 set. Unions are not trimmed, so the sample is the same either way.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from streamsketch._query import limits
-from streamsketch._query.syntax import (
-    Call,
-    Expression,
+from streamsketch._query.language.syntax import (
     Operation,
     Selector,
     SetExpression,
     joined,
     operands,
-    ratio_sets,
     with_operands,
 )
 
@@ -55,7 +52,7 @@ _EVERYTHING: _Form = []
 @lru_cache(maxsize=256)
 def plan(expression: SetExpression, empty: frozenset[Selector] = frozenset(), nested: Nested = ()) -> Plan:
     """`empty` are the operands known to hold nothing."""
-    clauses = _Planner(expression, empty).plan()
+    clauses = _Rewriter(expression, empty).plan()
     if not nested:
         return clauses
 
@@ -63,35 +60,48 @@ def plan(expression: SetExpression, empty: frozenset[Selector] = frozenset(), ne
     def with_parts(whole: Selector) -> SetExpression:
         return joined("|", [whole, *(part for part, outer in nested if outer == whole)])
 
-    shorter = _Planner(with_operands(expression, with_parts), empty).plan()
+    shorter = _Rewriter(with_operands(expression, with_parts), empty).plan()
     return min(clauses, shorter, key=lambda choice: len(plan_operands(choice)))
+
+
+class SetPlan(NamedTuple):
+    """A set, as it is planned before any sketch is known."""
+
+    expression: SetExpression
+    nested: Nested
+    clauses: Plan
+    operands: tuple[Selector, ...]
+    """Those that can change the answer."""
+
+    def without(self, empty: frozenset[Selector], at_hand: Container[Selector]) -> Plan:
+        """Planned again, now that some operands have turned out empty."""
+        clauses = plan(self.expression, empty, self.nested)
+        if all(operand in at_hand for operand in plan_operands(clauses)):
+            return clauses
+        # The expression as written has led to another plan than the first time, which needs what was not fetched.
+        return plan(_as_expression(self.clauses), empty)
+
+
+@lru_cache(maxsize=256)
+def plan_set(expression: SetExpression, nested: Nested = ()) -> SetPlan:
+    clauses = plan(expression, frozenset(), nested)
+    return SetPlan(expression, nested, clauses, tuple(plan_operands(clauses)))
 
 
 def plan_operands(clauses: Plan) -> list[Selector]:
     return operands(*(part for clause in clauses for part in clause.inside + clause.outside))
 
 
-def plan_text(expression: Expression, names: Mapping[Selector, str]) -> str:
-    if not isinstance(expression, Call):
-        return _described(plan(expression), names)
-    if len(expression.sets) == 2:
-        return quotient_text([plan(side) for side in ratio_sets(expression)], names)
-    return f"{expression.function}({', '.join([*names.values(), *(f'{n:.15g}' for n in expression.numbers)])})"
-
-
 def quotient_text(sides: Sequence[Plan], names: Mapping[Selector, str]) -> str:
     """Of one set, or of a numerator and a denominator."""
-    texts = [_described(side, names) for side in sides]
+    texts = [_written(_as_expression(side), names) if side else "{}" for side in sides]
     return " / ".join(f"({text})" if " " in text and len(texts) > 1 else text for text in texts)
 
 
-def _described(clauses: Plan, names: Mapping[Selector, str]) -> str:
-    """The plan as an expression that means the same."""
-    if not clauses:
-        return "{}"
+def _as_expression(clauses: Plan) -> SetExpression:
     kept = joined("&", [joined("|", clause.inside) for clause in clauses if not clause.outside])
     removed = [subtracted(clause) for clause in clauses if clause.outside]
-    return _written(Operation("-", (kept, joined("|", removed))) if removed else kept, names)
+    return Operation("-", (kept, joined("|", removed))) if removed else kept
 
 
 def subtracted(clause: Clause) -> SetExpression:
@@ -100,7 +110,7 @@ def subtracted(clause: Clause) -> SetExpression:
     return Operation("-", (common, joined("|", clause.inside))) if clause.inside else common
 
 
-class _Planner:
+class _Rewriter:
     def __init__(self, expression: SetExpression, empty: frozenset[Selector]) -> None:
         self._expression = expression
         self._empty = empty

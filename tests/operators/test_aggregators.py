@@ -1,4 +1,4 @@
-"""The kernel's cells make their sketches in ways of their own. These hold them against the sketch classes."""
+"""Aggregators make their sketches in ways of their own. These hold them against the sketch classes."""
 
 import random
 
@@ -6,7 +6,8 @@ import orjson
 import pytest
 
 from streamsketch import ReqSketch, ThetaSketch
-from streamsketch._sketches.recipes import Recipes
+from streamsketch._records.snapshots import Snapshot, SnapshotId, encode_snapshots, in_batches
+from streamsketch._sketches.registry import family_of
 from tests.support.events import by_key, from_lines, pipeline, req, sketch_of, theta
 
 
@@ -45,14 +46,20 @@ def test_ids_chosen_to_crowd_together_give_the_same_sketch():
 @pytest.mark.parametrize("count", [0, 1, 30, 9000])
 def test_a_snapshot_is_described_as_its_sketch_would(count):
     config = pipeline(users=theta(by=["page"], overrides=[{"where": {"page": "a"}, "k": 16}]), ms=req())
-    users, numbers, document = ThetaSketch(k=16), ReqSketch(), {}
+    users, numbers = ThetaSketch(k=16), ReqSketch()
     users.update_many(range(count))
     numbers.update_many(range(count))
-    recipes = Recipes(config.metrics["users"])
-    for page, k in (("a", 16), ("b", 4096)):
-        recipes.describe(orjson.dumps({"page": page}), users.to_bytes(), document)
+
+    def documents(metric, sketch, *keys):
+        snapshots = [
+            Snapshot(SnapshotId(metric, key, "1h", 0), 1, 1, True, count, 0, sketch.to_bytes()) for key in keys
+        ]
+        records = encode_snapshots(in_batches(snapshots)[0], family_of(config.metrics[metric]))
+        return [orjson.loads(value) for _, value in records]
+
+    for document, k in zip(documents("users", users, '{"page":"a"}', '{"page":"b"}'), (16, 4096), strict=True):
         described = document["k"], document["estimate"], document["lower"], document["upper"]
         assert described == (k, users.estimate, *users.bounds())
-    Recipes(config.metrics["ms"]).describe(b"{}", numbers.to_bytes(), document := {})
+    (document,) = documents("ms", numbers, "{}")
     assert (document["type"], document["n"], document["max"]) == ("req", count, count - 1 if count else None)
     assert document["quantiles"].get("0.9") == (numbers.quantile(0.9) if count else None)

@@ -104,11 +104,6 @@ def operands(*expressions: Expression) -> list[Selector]:
     return list(found)
 
 
-def ratio_sets(call: Call) -> tuple[SetExpression, SetExpression]:
-    """The numerator and the denominator of jaccard() or ratio()."""
-    return joined("&", call.sets), joined("|", call.sets) if call.function == "jaccard" else call.sets[1]
-
-
 def with_operands(expression: SetExpression, change: Callable[[Selector], SetExpression]) -> SetExpression:
     if isinstance(expression, Selector):
         return change(expression)

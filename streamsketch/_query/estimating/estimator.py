@@ -11,14 +11,15 @@ B. A stage's bounds are those of B times the share h / m.
 """
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
-from streamsketch._query.intervals import Interval, halving_misses, product, quotient, share_interval
-from streamsketch._query.planner import Nested, Plan, plan, plan_operands, subtracted
-from streamsketch._query.syntax import Selector, SetExpression, joined
+from streamsketch._query.estimating.intervals import halving_misses, product, quotient, share_interval
+from streamsketch._query.language.syntax import Selector, SetExpression, joined
+from streamsketch._query.planning.clauses import Plan, SetPlan, subtracted
+from streamsketch._sketches.estimates import Estimate, Interval
 from streamsketch._sketches.theta.bounds import binomial_bounds
 from streamsketch._sketches.theta.sketch import ThetaSketch
 from streamsketch._sketches.theta.unions import union
@@ -27,8 +28,6 @@ FEW_SAMPLES = 50
 """Under this many, the 2-sigma error passes about 30%."""
 
 Sketches = Mapping[Selector, ThetaSketch]
-Read = Callable[[Sequence[Selector]], Sketches]
-"""Gives the sketches of at least these operands."""
 
 
 class SetSize(NamedTuple):
@@ -38,13 +37,9 @@ class SetSize(NamedTuple):
     plan: Plan
     """As it ran: without the operands that turned out to be empty."""
 
-
-class Share(NamedTuple):
-    share: Interval | None
-    """None when nothing of the whole was seen."""
-    exact: bool
-    retained: int
-    theta: float
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.size, self.exact, self.sample.retained, self.sample.theta)
 
 
 class Estimator(NamedTuple):
@@ -52,13 +47,9 @@ class Estimator(NamedTuple):
     corrected: bool = True
     check_deadline: Callable[[], None] = lambda: None
 
-    def size(self, expression: SetExpression, read: Read, nested: Nested = ()) -> SetSize:
-        """Reads only the operands that can change the answer."""
-        clauses = plan(expression, frozenset(), nested)
-        sketches = read(needed := plan_operands(clauses))
-        if empty := frozenset(operand for operand in needed if sketches[operand].is_empty):
-            clauses = plan(expression, empty, nested)
-            sketches = read(plan_operands(clauses))
+    def size(self, planned: SetPlan, sketches: Sketches) -> SetSize:
+        empty = frozenset(operand for operand in planned.operands if sketches[operand].is_empty)
+        clauses = planned.without(empty, sketches) if empty else planned.clauses
         if not clauses:
             return SetSize(Interval(0.0, 0.0, 0.0), True, ThetaSketch(), ())
         sketch_of = partial(self._sketch, sketches)
@@ -74,22 +65,22 @@ class Estimator(NamedTuple):
         subsets = [sketch for part in in_every_clause if (sketch := sketch_of(part)) is not sample]
         return SetSize(*self._limited(stages, supersets, subsets), sample, clauses)
 
-    def share(self, part: SetSize, whole: SetSize) -> Share:
-        """|part| / |whole|, where `part` lies inside `whole`."""
+    def share(self, part: SetSize, whole: SetSize) -> Estimate:
+        """|part| / |whole|, where `part` lies inside `whole`. It is undefined when nothing of the whole was seen."""
         sparser = min(part.sample, whole.sample, key=lambda sketch: sketch.theta)
         hits, samples = part.sample._count_under(sparser), whole.sample._count_under(sparser)
         if not whole.size.lower:
-            return Share(None, whole.exact, hits, sparser.theta)
+            return Estimate(None, whole.exact, hits, sparser.theta)
         if part.exact and whole.exact:
-            return Share(Interval(*[part.size.estimate / whole.size.estimate] * 3), True, hits, sparser.theta)
+            return Estimate(Interval(*[part.size.estimate / whole.size.estimate] * 3), True, hits, sparser.theta)
         if part.sample.is_empty or part.plan == whole.plan:
-            return Share(Interval(*[float(not part.sample.is_empty)] * 3), True, hits, sparser.theta)
+            return Estimate(Interval(*[float(not part.sample.is_empty)] * 3), True, hits, sparser.theta)
         # Counting within one sample cancels the error that both sides share; dividing uses a side that is denser.
         choices = [share_interval(hits, samples, sparser.theta, self.sigmas)] if samples else []
         if self.corrected:
             choices.append(quotient(part.size, whole.size, at_extremes=part.sample.retained < FEW_SAMPLES))
         best = min(choices, key=lambda interval: interval.upper - interval.lower, default=None)
-        return Share(best and best.within(0.0, 1.0), False, hits, sparser.theta)
+        return Estimate(best and best.within(0.0, 1.0), False, hits, sparser.theta)
 
     def _sketch(self, sketches: Sketches, expression: SetExpression) -> ThetaSketch:
         if isinstance(expression, Selector):

@@ -1,23 +1,9 @@
-"""Estimates with bounds, and the arithmetic on them."""
+"""Arithmetic on estimates with bounds."""
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
 
-
-class Interval(NamedTuple):
-    estimate: float
-    lower: float
-    upper: float
-
-    def around(self, estimate: float) -> "Interval":
-        return Interval(estimate, min(self.lower, estimate), max(self.upper, estimate))
-
-    def within(self, least: float, most: float) -> "Interval":
-        return Interval(*(min(max(value, least), most) for value in self))
-
-    def overlaps(self, other: "Interval") -> bool:
-        return self.lower <= other.upper and other.lower <= self.upper
+from streamsketch._sketches.estimates import Interval
 
 
 def share_interval(hits: int, samples: int, theta: float, sigmas: float) -> Interval:

@@ -4,22 +4,22 @@ A rollup is a union trimmed to k, so it is quicker to read than its base windows
 finest windows whose hashes fit the sample budget, and the coarsest when none do.
 """
 
-from streamsketch._query.source import Series, Source, Stretch
 from streamsketch._time import Grid, Span
 from streamsketch._time.parsing import Range
+from streamsketch_agents._store.view import Series, StoreView, Stretch
 
 _RANGES_REMEMBERED = 4096
 
 
 class Covering:
-    def __init__(self, source: Source, budget: int, kept_from_ms: int) -> None:
-        windows = source.definition.windows
-        self._source = source
+    def __init__(self, view: StoreView) -> None:
+        windows = view.definition.windows
+        self._view = view
         self._base = str(windows.size)
-        spans = sorted(map(Span.parse, source.rollups), key=lambda span: span.nominal_ms)
+        spans = sorted(map(Span.parse, view.rollups), key=lambda span: span.nominal_ms)
         self._rollups = [Grid(span, windows.timezone) for span in spans]
-        self._budget = budget
-        self._kept_from_ms = kept_from_ms
+        self._budget = view.definition.sample_budget
+        self._kept_from_ms = windows.kept_from_ms(view.now_ms)
         self._choices: dict[Range, list[list[Stretch]]] = {}
 
     def base_windows(self, span: Range) -> Stretch:
@@ -48,7 +48,7 @@ class Covering:
             return [Stretch(self._base, from_ms, to_ms)]
         grid = self._rollups[levels - 1]
         # A rollup that is still open is emitted seldom, so it may lag its base windows.
-        closed_ms = max(from_ms, min(to_ms, self._source.watermark_ms))
+        closed_ms = max(from_ms, min(to_ms, self._view.watermark_ms))
         if closed_ms - from_ms >= grid.span.nominal_ms // 2:
             start_ms, end_ms = grid.ceil(from_ms), grid.floor(closed_ms)
             if start_ms < end_ms:
@@ -59,7 +59,7 @@ class Covering:
     def _fits(self, series: Series, stretches: list[Stretch]) -> bool:
         room = self._budget
         for stretch in stretches:
-            room -= self._source.hashes(series, stretch, room)
+            room -= self._view.hashes(series, stretch, room)
             if room < 0:
                 return False
         return True

@@ -5,9 +5,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from streamsketch._errors import UsageError
-from streamsketch._query.parameters import Parameters
+from streamsketch._query.language.syntax import ExpressionError, Period, Selector
+from streamsketch._query.parameters import parsed
+from streamsketch._query.requests import Scope
 from streamsketch._query.source import Source
-from streamsketch._query.syntax import ExpressionError, Period, Selector
 from streamsketch._time import EARLIEST_MS, Grid, Span, format_instant
 from streamsketch._time.parsing import Range, is_relative, parse_period, parse_time
 
@@ -62,32 +63,26 @@ class Timeline:
         self._periods: dict[Period, Range] = {}
         self._moved: dict[tuple[Selector, Range], Range] = {}
         self.base = source.definition.windows.grid
-        expired_ms = source.definition.windows.expired_through_ms(source.now_ms)
-        self.kept_from_ms = self.base.floor(max(expired_ms, EARLIEST_MS))
-        """Windows before this are past retention, whether or not the store has deleted them yet."""
+        self.kept_from_ms = source.definition.windows.kept_from_ms(source.now_ms)
         kept = [
             (max(start, self.kept_from_ms), end) for start, end in source.extents.values() if end > self.kept_from_ms
         ]
         self.stored = hull(kept) if kept else self.base.window(source.now_ms)
         """The span of everything stored, or else the current window."""
 
-    def steps(self, parameters: Parameters) -> Steps | None:
-        step, window = parameters.parsed("step", Span.parse), parameters.parsed("window", Span.parse)
-        return Steps(self.base, step, window) if step or window else None
-
-    def schedule(self, parameters: Parameters, selectors: Sequence[Selector]) -> Schedule:
+    def schedule(self, scope: Scope, selectors: Sequence[Selector]) -> Schedule:
         from_ms, to_ms = (
-            parameters.parsed(name, lambda text: parse_time(text, self.base.zone, self._source.now_ms))
-            for name in ("from", "to")
+            parsed(name, text, lambda text: parse_time(text, self.base.zone, self._source.now_ms))
+            for name, text in (("from", scope.start), ("to", scope.end))
         )
         if from_ms is not None and to_ms is not None and from_ms >= to_ms:
             raise UsageError(f"from must be before to, which is not included; got {written((from_ms, to_ms))}")
-        steps = self.steps(parameters)
+        steps = Steps(self.base, scope.step, scope.window) if scope.step or scope.window else None
         grid = steps.grid if steps else self.base
         asked = self._filled(from_ms, to_ms)
         span = grid.floor(asked[0]), grid.ceil(asked[1])
-        for name, wanted_ms, used_ms in zip(("from", "to"), asked, span, strict=True):
-            if wanted_ms != used_ms and not is_relative(parameters.text(name) or "now"):
+        for text, wanted_ms, used_ms in zip((scope.start, scope.end), asked, span, strict=True):
+            if wanted_ms != used_ms and not is_relative(text or "now"):
                 self._note_widening("the range", asked, span, grid)
         if not steps and all(selector.period for selector in selectors):
             span = hull([self.range_of(selector, span) for selector in selectors])

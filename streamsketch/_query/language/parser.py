@@ -1,9 +1,8 @@
 """From text to a tree, by recursive descent. The precedence is Python's.
 
 query        = call | union
-call         = ("jaccard" | "ratio") "(" union "," union ")"
-             | ("quantile" | "rank") "(" operand ("," number)+ ")"
-             | "count" "(" operand ")"
+call         = function of sets "(" union ("," union)* ")"
+             | function of a metric "(" operand ("," number)* ")"
 union        = intersection ("|" intersection)*
 intersection = difference ("&" difference)*
 difference   = operand ("-" operand)*
@@ -21,8 +20,9 @@ from streamsketch._decode.refusal import Refusal
 from streamsketch._decode.values import key_value
 from streamsketch._errors import UsageError
 from streamsketch._query import limits
-from streamsketch._query.scanner import Scanner
-from streamsketch._query.syntax import (
+from streamsketch._query.functions import FUNCTIONS, OfSets
+from streamsketch._query.language.scanner import Scanner
+from streamsketch._query.language.syntax import (
     BARE_FIELD,
     Call,
     Expression,
@@ -37,10 +37,10 @@ from streamsketch._query.syntax import (
     joined,
     with_operands,
 )
+from streamsketch._sketches.family import Argument
 from streamsketch._suggestions import suggestion
 from streamsketch._time import Span
 
-_FUNCTIONS = ("count", "jaccard", "quantile", "rank", "ratio")
 _OPERATORS: tuple[Operator, ...] = ("|", "&", "-")
 _NAME = re.compile(r"[^\W\d]\w*")
 _FUNCTION = re.compile(r"[^\W\d]\w*(?=\s*\()")
@@ -85,30 +85,29 @@ class _Parser:
             raise self._scanner.unexpected("the end after a function" if function else "|, &, - or the end")
         return expression
 
-    def _call(self, function: str, place: Place) -> Call:
-        if function not in _FUNCTIONS:
-            raise ExpressionError(
-                f"unknown function {function}; {suggestion(function, _FUNCTIONS, 'functions')}", place
-            )
+    def _call(self, name: str, place: Place) -> Call:
+        if (function := FUNCTIONS.get(name)) is None:
+            raise ExpressionError(f"unknown function {name}; {suggestion(name, sorted(FUNCTIONS), 'functions')}", place)
         self._scanner.take("(")
         first_place, sets, numbers = self._scanner.place, [self._set()], []
-        if function in ("jaccard", "ratio"):
-            self._scanner.expect(",", "a comma and a second set")
-            sets.append(self._set())
+        if isinstance(function, OfSets):
+            while len(sets) < function.arity:
+                self._scanner.expect(",", f"a comma and {'a second' if len(sets) == 1 else 'another'} set")
+                sets.append(self._set())
         elif isinstance(sets[0], Operation):
-            raise ExpressionError(f'{function}() takes one metric; choose several keys with =~"a|b"', first_place)
-        elif function != "count":
+            raise ExpressionError(f'{name}() takes one metric; choose several keys with =~"a|b"', first_place)
+        elif function.argument:
             self._scanner.expect(",", "a comma and a number")
-            numbers.append(self._number(function))
+            numbers.append(self._number(function.argument))
             while self._scanner.take(","):
-                numbers.append(self._number(function))
+                numbers.append(self._number(function.argument))
         self._scanner.expect(")", "a closing )")
-        return Call(function, tuple(sets), tuple(numbers))
+        return Call(name, tuple(sets), tuple(numbers))
 
-    def _number(self, function: str) -> float:
+    def _number(self, argument: Argument) -> float:
         place = self._scanner.place
         number = float(written := self._scanner.require(_NUMBER, "a number"))
-        if function == "quantile" and not 0 <= number <= 1:
+        if argument == "rank" and not 0 <= number <= 1:
             raise ExpressionError(f"got {written}, wants a rank from 0 to 1, such as 0.99", place)
         if not math.isfinite(number):
             raise ExpressionError(f"got {written}, wants a finite number", place)

@@ -2,7 +2,7 @@
 
 import re
 
-from streamsketch._query.syntax import ExpressionError, Place
+from streamsketch._query.language.syntax import ExpressionError, Place
 
 _SPACE = re.compile(r"\s*")
 _STRING = re.compile(r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'""", re.DOTALL)

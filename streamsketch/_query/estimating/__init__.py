@@ -1,0 +1,1 @@
+"""From sketches to estimates and bounds. It reads nothing."""

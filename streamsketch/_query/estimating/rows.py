@@ -1,0 +1,83 @@
+"""The rows for one range and one group, from the unions that were fetched for them."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from streamsketch._query.estimating.estimator import FEW_SAMPLES, Estimator, SetSize
+from streamsketch._query.functions import from_sizes, metric_function
+from streamsketch._query.language.syntax import Call, Expression, Selector
+from streamsketch._query.planning.planner import RowPlan
+from streamsketch._query.source import Union
+from streamsketch._records.rows import Row
+from streamsketch._sketches.estimates import Estimate, Interval
+from streamsketch._sketches.registry import AnyFamily
+from streamsketch._time import to_datetime
+
+moment = lru_cache(maxsize=4096)(to_datetime)
+
+
+class Estimation:
+    """Making one works out the size of each set in the plan."""
+
+    def __init__(
+        self, plan: RowPlan, unions: Sequence[Union], families: Mapping[str, AnyFamily], estimator: Estimator
+    ) -> None:
+        self.plan = plan
+        self.unions = dict(zip(plan.operands, unions, strict=True))
+        self.families = families
+        self._estimator = estimator
+        sets: dict[Selector, Union] = self.unions if plan.sets else {}
+        self.samples = {selector: families[selector.metric].sample(union.sketch) for selector, union in sets.items()}
+        self.sizes = [estimator.size(each, self.samples) for each in plan.sets]
+
+    def rows(self, expression: Expression) -> list[Row]:
+        if not (isinstance(expression, Call) and (function := metric_function(expression))):
+            return [self.row(from_sizes(expression, self.sizes, self._estimator))]
+        ((selector, union),) = self.unions.items()
+        estimates = function.estimate(expression, self.families[selector.metric], union, self._estimator.sigmas)
+        columns = [{function.argument: number} for number in expression.numbers] if function.argument else [{}]
+        return [self.row(estimate, **asked) for estimate, asked in zip(estimates, columns, strict=True)]
+
+    def part_row(self, part: SetSize, whole: SetSize, **position: Any) -> Row:
+        """With its share of the whole, which is that of the two estimates, so that a table adds up."""
+        if (share := self._estimator.share(part, whole).interval) is None:
+            return self.row(part.estimate, **position)
+        share = share.around(min(1.0, part.size.estimate / whole.size.estimate))
+        return self.row(
+            part.estimate, share=share.estimate, share_lower=share.lower, share_upper=share.upper, **position
+        )
+
+    def row(self, answer: Estimate, **rest: Any) -> Row:
+        estimate, lower, upper = answer.interval or (None, None, None)
+        return Row(
+            start=moment(self.plan.span[0]),
+            end=moment(self.plan.span[1]),
+            by=self.plan.group,
+            estimate=estimate,
+            lower=lower,
+            upper=upper,
+            exact=answer.exact,
+            complete=self.plan.complete,
+            retained=answer.retained,
+            theta=answer.theta,
+            n=answer.n,
+            **rest,
+        )
+
+
+def capped(part: SetSize, whole: SetSize) -> SetSize:
+    """Sampling noise must not make a part seem larger than its whole."""
+    return part._replace(size=Interval(*map(min, part.size, whole.size)))
+
+
+def few_samples_warnings(rows: Sequence[Row]) -> list[str]:
+    counts = [count for row in rows if row.theta and not row.exact and (count := row.retained or 0) < FEW_SAMPLES]
+    if not counts:
+        return []
+    if len(counts) > 1:
+        fact = f"{len(counts):,} rows rest on few samples (as few as {min(counts)}), so go by their bounds"
+    else:
+        samples = {0: "no samples", 1: "one sample"}.get(counts[0], f"only {counts[0]} samples")
+        fact = f"{'one row' if len(rows) > 1 else 'the answer'} rests on {samples}, so go by its bounds"
+    return [f"{fact}; a larger k would narrow them"]

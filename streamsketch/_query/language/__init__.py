@@ -1,0 +1,1 @@
+"""The text of an expression, as a tree that has been checked against a definition."""

@@ -1,0 +1,67 @@
+"""One row of an answer, and its JSON, which is the same over HTTP and on NAME.results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from streamsketch._time import format_instant, to_instant
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Row:
+    """The answer for one range and one group. A field that does not apply to the question is None."""
+
+    start: datetime
+    end: datetime
+    by: Mapping[str, str]
+    estimate: float | None
+    """None where the answer is undefined, as for the quantile of nothing."""
+    lower: float | None
+    upper: float | None
+    exact: bool
+    complete: bool
+    retained: int | None = None
+    theta: float | None = None
+    n: int | None = None
+    rank: float | None = None
+    value: float | None = None
+    stage: int | None = None
+    cohort: datetime | None = None
+    period: int | None = None
+    share: float | None = None
+    share_lower: float | None = None
+    share_upper: float | None = None
+
+
+_ROW_FIELDS = frozenset(field.name for field in fields(Row))
+
+
+def row_document(row: Row, stage_text: str | None = None) -> dict[str, Any]:
+    """A field that does not apply is left out. One that applies and is undefined is null."""
+    document: dict[str, Any] = {"from": written(row.start), "to": written(row.end), "by": row.by}
+    document |= {"estimate": row.estimate, "lower": row.lower, "upper": row.upper}
+    document |= {"exact": row.exact, "complete": row.complete}
+    for name in ("retained", "theta", "n", "rank", "value"):
+        if (value := getattr(row, name)) is not None:
+            document[name] = value
+    if row.stage is not None:
+        document |= {"stage": row.stage, "expr": stage_text}
+    elif row.cohort is not None:
+        document |= {"cohort": written(row.cohort), "period": row.period}
+    else:
+        return document
+    return document | {"share": row.share, "share_lower": row.share_lower, "share_upper": row.share_upper}
+
+
+def read_row(document: Mapping[str, Any]) -> Row:
+    """Fields that a later release adds are passed over."""
+    named = {**document, "start": document["from"], "end": document["to"]}
+    named |= {name: datetime.fromisoformat(named[name]) for name in ("start", "end", "cohort") if name in named}
+    return Row(**{name: value for name, value in named.items() if name in _ROW_FIELDS})
+
+
+@lru_cache(maxsize=4096)
+def written(moment: datetime) -> str:
+    return format_instant(to_instant(moment))

@@ -1,0 +1,6 @@
+from streamsketch._sketches.aggregator import Aggregator
+
+class ReqAggregator(Aggregator):
+    def __init__(self, k: int, high_rank_accuracy: bool) -> None: ...
+
+def summary(data: bytes, ranks: tuple[float, ...]) -> tuple[int, int, float | None, float | None, list[float]]: ...

@@ -1,0 +1,70 @@
+"""A key's REQ sketch is bytes while it is small, and then a live sketch."""
+
+cimport cython
+
+from streamsketch._sketches.aggregator cimport Accumulator, Aggregator, ItemBuffer, check_allocation
+from streamsketch._sketches.req.serialization cimport read_req
+from streamsketch._sketches.req.sketch cimport ReqSketch
+
+cdef enum:
+    # A sketch with more values is held live, so that its coins and waiting values outlast each merge.
+    FEW_VALUES = 64
+
+
+@cython.final
+@cython.no_gc
+cdef class ReqAccumulator(Accumulator):
+    cdef ReqSketch sketch
+
+    cdef int make_room(self, ItemBuffer *buffer) except -1 nogil:
+        check_allocation(self.sketch.add_values(<float *>buffer.items, buffer.size_bytes // 4) == 0)
+        buffer.size_bytes = 0
+        return 0
+
+    cdef bytes finish(self, ItemBuffer *buffer):
+        self.make_room(buffer)
+        return self.sketch.to_bytes()
+
+    cdef size_t memory_bytes(self) noexcept nogil:
+        return self.sketch.memory_bytes()
+
+
+@cython.final
+cdef class ReqAggregator(Aggregator):
+    cdef size_t k
+    cdef bint high_ranks
+
+    def __cinit__(self, k, high_rank_accuracy):
+        self.k, self.high_ranks = k, high_rank_accuracy
+
+    cdef Accumulator accumulator(self):
+        cdef ReqAccumulator accumulator = ReqAccumulator.__new__(ReqAccumulator)
+        accumulator.sketch = self.new_sketch()
+        return accumulator
+
+    cpdef object merge(self, object held, bytes data):
+        cdef ReqSketch sketch = held if type(held) is ReqSketch else self.new_sketch()
+        if type(held) is bytes:
+            sketch.merge_bytes(held)
+        sketch.merge_bytes(data)
+        return sketch if sketch.req.n > min(<size_t>FEW_VALUES, 3 * self.k) else sketch.to_bytes()
+
+    cpdef bytes to_bytes(self, object held):
+        return held if type(held) is bytes else held.to_bytes()
+
+    cpdef Py_ssize_t memory_bytes(self, object held) except -1:
+        return len(<bytes>held) if type(held) is bytes else (<ReqSketch?>held).memory_bytes()
+
+    cdef ReqSketch new_sketch(self):
+        cdef ReqSketch sketch = ReqSketch.__new__(ReqSketch)
+        sketch.req.k, sketch.req.high_ranks = self.k, self.high_ranks
+        return sketch
+
+
+def summary(bytes data not None, tuple ranks not None):
+    """A stored sketch's k, n, min and max, and its values at these ranks."""
+    cdef ReqSketch sketch = ReqSketch.__new__(ReqSketch)
+    read_req(data, &sketch.req)
+    if not sketch.req.n:
+        return sketch.req.k, 0, None, None, []
+    return sketch.req.k, sketch.req.n, sketch.req.min, sketch.req.max, [sketch.value_at(rank, True) for rank in ranks]

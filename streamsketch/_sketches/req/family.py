@@ -1,0 +1,75 @@
+"""REQ as a family."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+from streamsketch._sketches.family import Family, Item
+from streamsketch._sketches.req.aggregator import ReqAggregator, summary
+from streamsketch._sketches.req.functions import FUNCTIONS
+from streamsketch._sketches.req.settings import ReqMetric
+from streamsketch._sketches.req.sketch import ReqSketch
+
+# The quantiles that describe a sketch.
+_RANKS = (0.01, 0.5, 0.9, 0.99, 0.999)
+_RANK_NAMES = tuple(map(str, _RANKS))
+# A sketch of 2^40 values holds fewer than 600 floats for each unit of k.
+_BYTES_PER_K = 2400
+
+_aggregator = lru_cache(maxsize=1024)(ReqAggregator)
+
+
+class ReqFamily(Family[ReqMetric, ReqSketch]):
+    name = "req"
+    title = "REQ"
+    settings = ReqMetric
+    family_ids = (17,)
+    functions = FUNCTIONS
+    counts_items = True
+    holds = "holds numbers"
+    keeps = "quantiles of"
+    example = "quantile({}, 0.99)"
+
+    @property
+    def item(self) -> Item:
+        return Item(self.metric.field, "number")
+
+    @property
+    def largest_bytes(self) -> int:
+        return _BYTES_PER_K * self.metric.largest_k
+
+    def aggregator(self, key: Mapping[str, str]) -> ReqAggregator:
+        return _aggregator(self.metric.k_of(key), self.metric.high_rank_accuracy)
+
+    def published_settings(self, key: Mapping[str, str]) -> dict[str, object]:
+        return {"k": self.metric.k_of(key), "high_rank_accuracy": self.metric.high_rank_accuracy}
+
+    def describe(self, data: bytes, record: dict[str, Any]) -> None:
+        # The k is the sketch's own, which a merge with a coarser one lowers.
+        record["k"], record["n"], record["min"], record["max"], values = summary(data, _RANKS)
+        record["quantiles"] = dict(zip(_RANK_NAMES, values, strict=False))
+
+    @classmethod
+    def read(cls, data: bytes, record: Mapping[str, Any]) -> ReqSketch:
+        return ReqSketch.from_bytes(data)
+
+    @classmethod
+    def inspect(cls, data: bytes, seed: int) -> dict[str, object]:
+        sketch = ReqSketch.from_bytes(data)
+        facts = {"empty": sketch.is_empty} | {name: getattr(sketch, name) for name in ("k", "high_rank_accuracy", "n")}
+        if sketch.is_empty:
+            return facts
+        quantiles = {str(rank): sketch.quantile(rank) for rank in _RANKS}
+        return facts | {"retained": sketch.retained, "min": sketch.min, "max": sketch.max, "quantiles": quantiles}
+
+    def imported(self, name: str, key: Mapping[str, str], data: bytes, record: Mapping[str, Any]) -> tuple[bytes, int]:
+        partial, _ = super().imported(name, key, data, record)
+        return partial, ReqSketch.from_bytes(partial).n
+
+    def unite(self, lots: Iterable[list[bytes]], sample_budget: int) -> ReqSketch:
+        # Merging tosses coins. With a fixed seed, the same windows always give the same answer.
+        merged = ReqSketch(self.metric.largest_k, self.metric.high_rank_accuracy, seed=0)
+        for data in chain.from_iterable(lots):
+            merged._merge_bytes(data)
+        return merged

@@ -1,0 +1,83 @@
+"""Theta as a family. It has no query function of its own: it is a set, and `_query` has the functions of sets."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+
+from streamsketch._errors import FormatError
+from streamsketch._sketches.family import Family, Item
+from streamsketch._sketches.theta.aggregator import ThetaAggregator
+from streamsketch._sketches.theta.settings import ThetaMetric
+from streamsketch._sketches.theta.sketch import ThetaSketch
+from streamsketch._sketches.theta.unions import union_bytes
+
+# Stored sketches are united this much at a time, which bounds a query's memory and the time between deadline checks.
+_BATCH_BYTES = 16 << 20
+
+_aggregator = lru_cache(maxsize=1024)(ThetaAggregator)
+
+
+class ThetaFamily(Family[ThetaMetric, ThetaSketch]):
+    name = "theta"
+    title = "Theta"
+    settings = ThetaMetric
+    family_ids = (1, 2, 3, 4)
+    is_set = True
+    holds = "is a set of ids"
+    keeps = "distinct values of"
+
+    @property
+    def item(self) -> Item:
+        return Item(self.metric.field, self.metric.id_type, self.metric.hash, self.metric.seed)
+
+    @property
+    def largest_bytes(self) -> int:
+        return 8 * self.metric.largest_k
+
+    def aggregator(self, key: Mapping[str, str]) -> ThetaAggregator:
+        return _aggregator(*self.metric.k_and_p(key), self.metric.hash, self.metric.seed)
+
+    def published_settings(self, key: Mapping[str, str]) -> dict[str, object]:
+        k, p = self.metric.k_and_p(key)
+        return {"k": k, "p": p, "hash": self.metric.hash, "seed": self.metric.seed, "id_type": self.metric.id_type}
+
+    def describe(self, data: bytes, record: dict[str, Any]) -> None:
+        record["estimate"], record["lower"], record["upper"] = self._any_aggregator.estimate(data)
+
+    @classmethod
+    def read(cls, data: bytes, record: Mapping[str, Any]) -> ThetaSketch:
+        return ThetaSketch.from_bytes(data, record["seed"], hash=record["hash"], k=record["k"])
+
+    @classmethod
+    def inspect(cls, data: bytes, seed: int) -> dict[str, object]:
+        sketch = ThetaSketch.from_bytes(data, seed)
+        facts = {name: getattr(sketch, name) for name in ("hash", "seed", "estimate", "theta", "retained")}
+        lower, upper = sketch.bounds()
+        return {"empty": sketch.is_empty, **facts, "lower": lower, "upper": upper}
+
+    def imported(self, name: str, key: Mapping[str, str], data: bytes, record: Mapping[str, Any]) -> tuple[bytes, int]:
+        if (id_type := record.get("id_type", self.metric.id_type)) != self.metric.id_type:
+            raise FormatError(f"holds ids of type {id_type}, and {name} has the id_type {self.metric.id_type}")
+        return super().imported(name, key, data, record)
+
+    def unite(self, lots: Iterable[list[bytes]], sample_budget: int) -> ThetaSketch:
+        how = sample_budget, self.metric.hash, self.metric.seed
+        batch: list[bytes] = []
+        batch_bytes = 0
+        for lot in lots:
+            if batch_bytes > _BATCH_BYTES + 8 * sample_budget:
+                batch, batch_bytes = [union_bytes(batch, *how).to_bytes()], 0
+            batch += lot
+            batch_bytes += sum(map(len, lot)) + 64 * len(lot)
+        return union_bytes(batch, *how)
+
+    def sample(self, sketch: ThetaSketch) -> ThetaSketch:
+        return sketch
+
+    def sampling(self, key: Mapping[str, str]) -> tuple[int, float]:
+        return self.metric.k_and_p(key)
+
+    @cached_property
+    def _any_aggregator(self) -> ThetaAggregator:
+        """For what does not depend on k or p."""
+        return self.aggregator({})
