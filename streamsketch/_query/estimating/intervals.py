@@ -4,6 +4,7 @@ import math
 from statistics import NormalDist
 
 from streamsketch._sketches.estimates import Interval
+from streamsketch._sketches.theta.bounds import share_bounds
 
 
 def share_interval(hits: int, samples: int, theta: float, sigmas: float) -> Interval:
@@ -14,11 +15,7 @@ def share_interval(hits: int, samples: int, theta: float, sigmas: float) -> Inte
     share = hits / samples
     if theta == 1:
         return Interval(share, share, share)
-    from scipy.special import betaincinv  # Slow to import, and exact answers never need it.
-
-    tail = NormalDist().cdf(-sigmas)
-    lower = float(betaincinv(hits, samples - hits + 1, tail)) if hits else 0.0
-    upper = float(betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else 1.0
+    lower, upper = share_bounds(hits, samples, sigmas)
     unsampled = math.sqrt(1 - theta)
     return Interval(share, share - (share - lower) * unsampled, share + (upper - share) * unsampled)
 

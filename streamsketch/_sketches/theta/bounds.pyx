@@ -1,10 +1,11 @@
-"""Bounds on the size of a set, from its Theta sketch."""
+"""Bounds on the size of a set, and on the share of a part in it, from its Theta sketch."""
 
 from libc.math cimport exp, sqrt
 
 
 cdef extern from "_sketches/theta/binomial.h":
     double binomial_bound(double kept, double theta, double sigmas, bint upper)
+    double binomial_least_odds(double hits, double n, double sigmas)
 
 
 def binomial_bounds(size_t retained, double theta, double sigmas):
@@ -18,6 +19,15 @@ def binomial_bounds(size_t retained, double theta, double sigmas):
         min(estimate, binomial_bound(retained, theta, sigmas, False)),
         max(estimate, binomial_bound(retained, theta, sigmas, True)),
     )
+
+
+def share_bounds(size_t hits, size_t samples, double sigmas):
+    """Clopper and Pearson's (lower, upper), each missing no more often than a normal variable passes `sigmas`."""
+    if not (hits <= samples and 0 <= sigmas <= 8):
+        raise ValueError(f"bounds need hits <= samples and 0 <= sigmas <= 8, got {hits} of {samples} and {sigmas}")
+    cdef double odds_for = binomial_least_odds(hits, samples, sigmas) if hits else 0
+    cdef double odds_against = binomial_least_odds(samples - hits, samples, sigmas) if hits < samples else 0
+    return odds_for / (1 + odds_for), 1 / (1 + odds_against)
 
 
 def alpha_bounds(double estimate, size_t retained, double k, double p, double sigmas):
