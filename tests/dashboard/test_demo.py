@@ -121,10 +121,12 @@ def test_a_signal_ends_the_events_cleanly():
 
 @pytest.mark.parametrize("length_ms", [1, 500, DAY_MS])
 def test_traffic_stays_in_its_range_and_in_order(length_ms):
-    shop = Shop(OPENED_MS, seed=1)
-    for from_ms in range(OPENED_MS, OPENED_MS + 20 * length_ms, length_ms):
+    shop, events = Shop(OPENED_MS, seed=1), 0
+    for from_ms in range(OPENED_MS, OPENED_MS + max(20 * length_ms, 2000), length_ms):
         times = shop.events(from_ms, from_ms + length_ms)["ts"]
         assert np.all(np.diff([from_ms, *times, from_ms + length_ms - 1]) >= 0)
+        events += len(times)
+    assert events
 
 
 def test_the_truth_is_what_sketches_large_enough_to_be_exact_say(tmp_path):

@@ -84,6 +84,10 @@ def test_commands_named_in_prose_have_those_options(page):
             check_options(span)
 
 
+def test_commands_are_found_in_prose():
+    assert any(span.startswith("streamsketch ") for page in manual.PAGES for span in manual.code_spans(page))
+
+
 def test_ci_runs_every_step_of_the_commands_that_the_tests_cannot():
     def steps(line):
         command = [*line.split(), "--always-make", "--dry-run", "--no-print-directory"]

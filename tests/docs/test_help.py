@@ -20,7 +20,7 @@ def paths(command, path=()):
 def test_every_help_has_an_example_of_its_own_command_that_parses(path):
     text = CliRunner().invoke(main, [*path, "--help"]).output
     examples = re.search(r"Examples?:\n((?: +\S.*\n)+)", text)
-    assert examples, text
+    assert examples and commands_in(examples[1]), text
     for line in commands_in(examples[1]):
         words = words_of(line)
         arguments = first_command(words[words.index("streamsketch") + 1 :])

@@ -102,19 +102,26 @@ def test_plain_events_never_reach_python():
     assert twins.check_records(twins.CONFIGS[0], [line, b"[%s,%s]" % (line, iso), line + b"\n" + iso]) == 5
     assert twins.check_rows(twins.CONFIGS[0], b'2023-11-14,17850.0,"a,b",1.5,\n', Dialect()) == 1
     assert twins.check_records(twins.RECORD_CONFIG, [line], key=b'{"id": 1}', headers=[("h", b"1")]) == 1
+    event = {"ts": 17 * 10**14, "id": "42", "unread": {"x": "y"}, "key": 42, "n": 1.5, "a": {"b": True}}
+    datum = avro_value(twins.AVRO_SCHEMA, event)
+    assert twins.check_records(twins.AVRO_CONFIG, [datum] * 3, schemas=twins.AVRO_SCHEMAS) == 3
 
 
 def test_kafka_values_agree():
     rng = random.Random(1)
+    in_values = with_keys = 0
     for config in twins.CONFIGS * 10:
         one, other, third = (json_event(rng) for _ in range(3))
-        twins.check_records(config, [one, b"[%s, %s]" % (other, third), other + b"\n" + third])
-        twins.check_records(twins.RECORD_CONFIG, [one], key=other, headers=[("h", damaged(rng, b"eu"))])
+        in_values += twins.check_records(config, [one, b"[%s, %s]" % (other, third), other + b"\n" + third])
+        with_keys += twins.check_records(twins.RECORD_CONFIG, [one], key=other, headers=[("h", damaged(rng, b"eu"))])
+    assert in_values >= 40
+    assert with_keys >= 24
 
 
 @pytest.mark.parametrize("dialect", [Dialect(), Dialect(";", True), Dialect("\t")])
 def test_rows_split_as_the_csv_module_wrote_them_and_agree(dialect, cpu_level):  # noqa: F811
     rng = random.Random(f"{dialect} {cpu_level}")
+    folded = 0
     for config in twins.CONFIGS * 2:
         rows = [
             [time_text(rng), text(rng), text(rng), rng.choice([number(rng), text(rng)]), text(rng)] for _ in range(12)
@@ -123,7 +130,8 @@ def test_rows_split_as_the_csv_module_wrote_them_and_agree(dialect, cpu_level): 
         assert [cells for _, _, cells in cells_by_row(block, dialect)] == [
             [cell.strip(" \t").encode() for cell in row] for row in rows
         ]
-        twins.check_rows(config, damaged(rng, block), dialect)
+        folded += twins.check_rows(config, damaged(rng, block), dialect)
+    assert folded >= 15
 
 
 def test_avro_agrees():
@@ -137,6 +145,8 @@ def test_avro_agrees():
         fields = {"ts": rng.randrange(17 * 10**14), "id": value(), "key": value(), "n": rng.choice([value(), 1.5])}
         return fields | {"unread": unread, "a": rng.choice([None, {"b": value()}])}
 
+    folded = 0
     for _ in range(30):
         values = [damaged(rng, avro_value(twins.AVRO_SCHEMA, event())) for _ in range(12)]
-        twins.check_records(twins.AVRO_CONFIG, values, schemas=twins.AVRO_SCHEMAS)
+        folded += twins.check_records(twins.AVRO_CONFIG, values, schemas=twins.AVRO_SCHEMAS)
+    assert folded >= 49

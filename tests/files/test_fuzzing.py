@@ -17,17 +17,18 @@ from streamsketch._errors import FormatError
 from tests.support.files import events_of, in_pieces
 
 SEEDS = range(int(os.environ.get("FUZZ_ROUNDS", 600)))
-SAMPLES = [
-    b'{"user": "a", "n": 1}\n{"user": "\\"b", "n": [2]}\n',
-    b'[{"user": "a", "n": {"m": 1}},\n {"user": "b"}]',
-    b'{\n "user": "a"\n}\n{\n "user": "b"\n}\n',
-    b'Title\n\nuser;n\n"a\nb";1,5\nJos\xe9;2\n',
-    b"user     n\nAnn Lee  1\n         2\n",
-    b'1.2.3.4 - u [10/Oct/2000:13:55:36 -0700] "GET /\\x41 HTTP/1.0" 200 1 "-" "a\\"b"\n' * 2,
-    "user\tn\nМосква\t1\n".encode("utf-16"),
-    "user,n\n北京市,1\n".encode("gbk"),
-    gzip.compress(b"user,n\na,1\n", mtime=0),
-]
+# Each with the number of its events.
+SAMPLES = {
+    b'{"user": "a", "n": 1}\n{"user": "\\"b", "n": [2]}\n': 2,
+    b'[{"user": "a", "n": {"m": 1}},\n {"user": "b"}]': 2,
+    b'{\n "user": "a"\n}\n{\n "user": "b"\n}\n': 2,
+    b'Title\n\nuser;n\n"a\nb";1,5\nJos\xe9;2\n': 2,
+    b"user     n\nAnn Lee  1\n         2\n": 2,
+    b'1.2.3.4 - u [10/Oct/2000:13:55:36 -0700] "GET /\\x41 HTTP/1.0" 200 1 "-" "a\\"b"\n' * 2: 2,
+    "user\tn\nМосква\t1\n".encode("utf-16"): 1,
+    "user,n\n北京市,1\n".encode("gbk"): 1,
+    gzip.compress(b"user,n\na,1\n", mtime=0): 1,
+}
 
 
 def _text(rng, alphabet):
@@ -75,16 +76,17 @@ def test_csv_blocks_end_where_the_csv_module_ends_a_record():
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=range(len(SAMPLES)))
 def test_damaged_bytes_are_read_or_refused_in_our_words(sample):
-    outcomes = set()
+    assert len(events_of(sample, ["user", "n"], ["n"], piece_bytes=3)) == SAMPLES[sample]
+    starts, outcomes = [each[:9] for each in SAMPLES], set()
     for seed in SEEDS[: len(SEEDS) // 4]:
         rng = random.Random(seed)
         data = bytearray(sample)
         for _ in range(rng.randint(1, 4)):
             start = rng.randrange(len(data) + 1)
-            scrap = rng.choice([rng.randbytes(2), _text(rng, '"\\[]{},; \t\r\n\0').encode(), rng.choice(SAMPLES)[:9]])
+            scrap = rng.choice([rng.randbytes(2), _text(rng, '"\\[]{},; \t\r\n\0').encode(), rng.choice(starts)])
             data[start : start + rng.choice([0, 1, 5])] = scrap
         try:
             outcomes.add(len(events_of(bytes(data), ["user", "n"], ["n"], piece_bytes=rng.choice([3, 1000]))))
         except FormatError:
             outcomes.add("refused")
-    assert len(outcomes) > 1
+    assert {SAMPLES[sample]} < outcomes, "some damage should cost no event, and some should show"

@@ -76,6 +76,7 @@ def test_a_plain_consumer_with_datasketches_alone_gets_our_estimates(run):
             assert (sketch.n, sketch.get_min_value(), sketch.get_max_value()) == tuple(
                 snapshot[name] for name in ("n", "min", "max")
             )
+            assert snapshot["quantiles"]
             for rank, value in snapshot["quantiles"].items():
                 assert sketch.get_quantile(float(rank), True) == value
 
@@ -144,7 +145,8 @@ def test_metrics_and_status_account_for_every_event(run):
 
 
 def test_only_a_combiner_answers_and_none_of_fausts_pages_is_served(run):
-    assert run.window.get("/v1/query", expr="users")[0] != 200
+    status, text = run.window.get("/v1/query", expr="users")
+    assert (status, "this worker answers no queries" in text) == (404, True)
     assert [run.combiner.get(route)[0] for route in ("/table/", "/router/", "/readyz")] == [404, 404, 200]
 
 
@@ -158,4 +160,6 @@ def test_a_workers_store_can_be_queried_but_not_written_by_file_commands(run, tm
 
 
 def test_logs_can_be_json(run):
-    assert all({"time", "level", "message"} <= json.loads(line).keys() for line in run.combiner.output().splitlines())
+    lines = run.combiner.output().splitlines()
+    assert lines
+    assert all({"time", "level", "message"} <= json.loads(line).keys() for line in lines)

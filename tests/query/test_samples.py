@@ -140,18 +140,18 @@ def test_explain_names_the_limiting_operand_and_a_k_that_mends_it(lopsided, tmp_
 
 
 @pytest.mark.parametrize(
-    ("expr", "count"),
+    ("expr", "count", "read"),
     [
-        ("buyers | (buyers & users)", 100),
-        ('users & users{page="/paid"}', 100),
-        ('users{page="/paid"} - users', 0),
-        ("users[2024-03] & users[2024-03-01T01]", 50),
+        ("buyers | (buyers & users)", 100, ["buyers"]),
+        ('users & users{page="/paid"}', 100, ['users{page="/paid"}']),
+        ('users{page="/paid"} - users', 0, []),
+        ("users[2024-03] & users[2024-03-01T01]", 50, ["users[2024-03-01T01]"]),
     ],
 )
-def test_an_operand_that_cannot_change_the_answer_is_not_read(lopsided, expr, count):
+def test_an_operand_that_cannot_change_the_answer_is_not_read(lopsided, expr, count, read):
     row, explanation = explained(lopsided, expr)
     assert (row["estimate"], row["exact"]) == (count, True)
-    assert all(operand.get("theta", 1) == 1 for operand in explanation["operands"])
+    assert [operand["selector"] for operand in explanation["operands"] if "sketches" in operand] == read
 
 
 def test_the_share_of_a_part_in_its_whole_is_as_sharp_as_the_whole(lopsided):

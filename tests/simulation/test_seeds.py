@@ -36,6 +36,10 @@ def test_a_seed_replays_step_for_step(seed, tmp_path):
     assert first.broker.committed("sim.results") == second.broker.committed("sim.results")
 
 
+def test_combiners_answer_the_checker_along_the_way(tmp_path):
+    assert any(simulate(seed, tmp_path / str(seed)).checker.rows_asked_for for seed in range(5))
+
+
 def test_a_few_seeds_meet_every_fault(tmp_path):
     met = Counter()
     for seed in range(60):

@@ -18,6 +18,7 @@ def test_a_quick_study_meets_its_figures_and_writes_a_plot(study, tmp_path):
     assert result.exit_code == 0, result.output
     report = json.loads((out / f"{study}.json").read_text())
     assert report["checks"] and all(check["holds"] and check["name"] in result.stdout for check in report["checks"])
+    assert report["panels"] and all(panel["curves"] for panel in report["panels"])
     assert all(len(curve["x"]) == len(curve["y"]) > 1 for panel in report["panels"] for curve in panel["curves"])
     assert (out / f"{study}.png").read_bytes().startswith(b"\x89PNG")
 

@@ -1,5 +1,5 @@
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import closing
 
 import pytest
 
@@ -116,7 +116,7 @@ def test_keys_that_were_rolled_back_are_added_again(tmp_path):
     (batch,) = in_batches([Snapshot(SnapshotId("users", '{"page":"a"}', "1h", 0), 3_600_000, 1, False, 7, 0, b"")])
     with claim_cache_file(tmp_path, "t") as file:
         writer = file.open(PIPELINE.definition, "identity")
-        with suppress(OSError), writer.transaction():
+        with pytest.raises(OSError), writer.transaction():
             writer.put(0, batch, "1h")
             raise OSError
         assert not any(writer.key_counts.values())

@@ -35,6 +35,7 @@ class Checker:
         self._traffic = traffic
         self._folder = folder
         self._answers = []
+        self.rows_asked_for = 0
 
     def ask(self, process):
         """Asks a combiner, as a user might at any moment. A store that is gone or damaged may refuse."""
@@ -43,6 +44,7 @@ class Checker:
             with suppress(StreamsketchError):
                 document = orjson.loads(answer(process.file.path, "query", [*_COUNT_BY_WINDOW, *span]))
                 self._answers += [(f"{process.name} at {self._loop.time():.3f}", row) for row in document["rows"]]
+                self.rows_asked_for += len(document["rows"])
 
     def what_is_awaited(self, processes):
         newest_ms = max((event.time_ms or 0 for event in self._traffic.events), default=0)
