@@ -16,6 +16,9 @@ FAUST = "Faust agent"
 DUCKDB = "DuckDB"
 JAVA_SKETCHES = "datasketches-java"
 PYPI_SKETCHES = "PyPI datasketches"
+CRAMJAM = "cramjam"
+AIOKAFKA = "aiokafka"
+XXHASH = "PyPI xxhash"
 SYSTEMS = {
     "ours": OURS,
     "streams": KAFKA_STREAMS,
@@ -25,6 +28,9 @@ SYSTEMS = {
     "duckdb": DUCKDB,
     "java": JAVA_SKETCHES,
     "pypi": PYPI_SKETCHES,
+    "cramjam": CRAMJAM,
+    "aiokafka": AIOKAFKA,
+    "xxhash": XXHASH,
 }
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.figures import Figure
 from benchmarks.lab import Lab
-from benchmarks.suites import files, kernels, latency, memory, overheads, scaling, store, streams
+from benchmarks.suites import files, kernels, latency, memory, overheads, routines, scaling, store, streams
 
 SUITES: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "standard": streams.standard,
@@ -19,4 +19,5 @@ SUITES: dict[str, Callable[[Lab], Iterable[Figure]]] = {
     "scaling": scaling.measure,
     "memory": memory.measure,
     "store": store.measure,
+    "routines": routines.measure,
 }

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from benchmarks import results
-from benchmarks.targets import verdicts
+from benchmarks.targets import by_work, verdicts
 from tests.support.checkout import run_in_checkout
 from tests.support.manual import documented
 from tests.support.maven import require_java
@@ -22,9 +22,9 @@ def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_
     require_java()
     # No JVM here lives long enough to repay its optimizing compiler.
     monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
-    suites = ["standard", "avro", "kernels", "file", "latency", "idle", "help"]
+    suites = ["standard", "avro", "kernels", "file", "latency", "idle", "help", "routines"]
     one_row = documented(".venv/bin/python -m benchmarks standard -s ours -s streams --runs 1").text.split()[3:]
-    systems = [f"--system={name}" for name in ("consumer", "java", "pypi")]
+    systems = [f"--system={name}" for name in ("consumer", "java", "pypi", "cramjam", "aiokafka", "xxhash")]
     arguments = shlex.join([*one_row, *suites[1:], *systems, "--scale=0.002", f"--out={tmp_path}"])
     run_in_checkout(documented("make bench").text + " " + shlex.quote(f"BENCH_ARGS={arguments}"))
 
@@ -37,5 +37,6 @@ def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_
     ]
     assert len(list(verdicts(measured["standard"].figures))) == 3
     assert len(list(verdicts(measured["kernels"].figures))) == 15
+    assert [len(systems) for systems in by_work(measured["routines"].figures).values()] == [2] * 13
     assert "| Standard workload | streamsketch |" in (tmp_path / "benchmarks.md").read_text()
     assert "Kafka Streams" in (tmp_path / "benchmarks.svg").read_text()
