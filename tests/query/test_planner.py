@@ -87,6 +87,25 @@ def test_a_plan_names_only_operands_that_can_change_the_answer():
         assert set(plan_of(text)) & set(NAMES) == needed, text
 
 
+def test_planning_again_without_the_empty_operands_needs_nothing_that_was_not_fetched():
+    rng, detours = random.Random(6), 0
+    for _ in range(1500):
+        tree = parse(text := random_expression(rng, rng.randint(4, 9)))
+        if len(named := operands(tree)) < 4:
+            continue
+        whole, *parts = rng.sample(named, 3)
+        empty = rng.choice([operand for operand in named if operand != whole])
+        sets = REGIONS | {part.metric: REGIONS[part.metric] & REGIONS[whole.metric] for part in parts}
+        planned = clauses.plan_set(tree, tuple((part, whole) for part in parts))
+        again = planned.without(frozenset([empty]), planned.operands)
+        detours += again != planned.without(frozenset([empty]), named)
+        assert set(clauses.plan_operands(again)) <= set(planned.operands), text
+        sets[empty.metric] = set()
+        written = clauses.quotient_text([again], {operand: operand.metric for operand in named})
+        assert as_python(written, sets) == as_python(text, sets), text
+    assert detours
+
+
 def test_exact_sketches_give_pythons_answer(clause_limit):
     rng = random.Random(3)
     for _ in range(500):

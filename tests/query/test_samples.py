@@ -113,6 +113,21 @@ def test_an_operand_is_read_once_however_it_is_written(lopsided, monkeypatch, ex
     assert Counter(metrics) == reads
 
 
+@pytest.mark.parametrize(
+    ("route", "expr", "options"),
+    [
+        ("query", "users - buyers", {"by": "page"}),
+        ("funnel", ["users", "buyers"], {}),
+        ("retention", "users", {}),
+    ],
+)
+def test_a_question_fetches_once_for_all_its_rows(lopsided, monkeypatch, route, expr, options):
+    calls, fetch = [], store_source.StoreSource.fetch
+    monkeypatch.setattr(store_source.StoreSource, "fetch", lambda *arguments: calls.append(1) or fetch(*arguments))
+    assert len(ask(lopsided, expr, route, step="1h", **options)["rows"]) > 2
+    assert len(calls) == 1
+
+
 def test_an_answer_is_the_same_when_no_operand_stays_in_the_cache(lopsided, monkeypatch):
     expr = '(users & buyers[2024-03-01]) - users{page="/paid"} offset 1h'
     cached = ask(lopsided, expr, step="1h", explain="true")

@@ -56,11 +56,11 @@ def frozen(child):
 
 
 class RunningWorker(Child):
-    def __init__(self, config, log, state_dir, *options):
+    def __init__(self, config, log, state_dir, *options, program=None):
         self.url = f"http://127.0.0.1:{free_port()}"
         self.state_dir = state_dir
         arguments = ["worker", config, "--state-dir", state_dir, "--port", self.url.rsplit(":", 1)[1], *options]
-        super().__init__([*command.STREAMSKETCH, *arguments], log)
+        super().__init__([*(program or command.STREAMSKETCH), *arguments], log)
 
     def get(self, route, **parameters):
         """The status and the text. The status is 0 while nothing listens."""
@@ -114,9 +114,11 @@ class Deployment(ExitStack):
         sections = {"metrics": metrics, "windows": windows, "input": input, "kafka": kafka, "partitions": partitions}
         self.config.write_text(CONFIG.format(name=self.name, servers=self.servers, **sections))
 
-    def worker(self, *options, state_dir=None):
+    def worker(self, *options, state_dir=None, program=None):
         state_dir = state_dir or self._new_path("state")
-        return self.enter_context(RunningWorker(self.config, self._new_path("log"), state_dir, *options))
+        return self.enter_context(
+            RunningWorker(self.config, self._new_path("log"), state_dir, *options, program=program)
+        )
 
     def run(self, *arguments, **options):
         return command.run(*arguments, self.config, **options)

@@ -12,10 +12,8 @@ import venv
 from dataclasses import dataclass
 from pathlib import Path
 
-from devtools.cache import cached_folder
-from devtools.processes import Child, free_port
-from tests.support.deployment import RunningWorker
 from tests.support.prerequisites import ROOT, require
+from tools.cache import cached_folder
 
 COMMIT = "4f2bc3b61a8c21742d5af5e58ca5aa95eae3ddef"
 
@@ -55,16 +53,8 @@ class Release:
         request = json.dumps([inspect.getfile(function), function.__name__, arguments])
         return json.loads(_run(*self.python, "-c", _CALL, input=request).stdout)
 
-    def worker(self, deployment, *options):
-        return deployment.enter_context(_Worker(self.program, deployment, options))
-
-
-class _Worker(RunningWorker):
-    def __init__(self, program, deployment, options):
-        port = free_port()
-        self.url, self.state_dir = f"http://127.0.0.1:{port}", deployment.folder / f"release-{port}.state"
-        arguments = ["worker", deployment.config, "--state-dir", self.state_dir, "--port", str(port), *options]
-        Child.__init__(self, [*program, *arguments], self.state_dir.with_suffix(".log"))
+    def worker(self, deployment, *options, state_dir=None):
+        return deployment.worker(*options, state_dir=state_dir, program=self.program)
 
 
 def installed_release():

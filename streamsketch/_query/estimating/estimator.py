@@ -79,7 +79,8 @@ class Estimator(NamedTuple):
         choices = [share_interval(hits, samples, sparser.theta, self.sigmas)] if samples else []
         if self.corrected:
             choices.append(quotient(part.size, whole.size, at_extremes=part.sample.retained < FEW_SAMPLES))
-        best = min(choices, key=lambda interval: interval.upper - interval.lower, default=None)
+        # Where the whole is exact, the two are equally wide, and rounding must not choose between them.
+        best = min(choices, key=lambda interval: float(f"{interval.upper - interval.lower:.9g}"), default=None)
         return Estimate(best and best.within(0.0, 1.0), False, hits, sparser.theta)
 
     def _sketch(self, sketches: Sketches, expression: SetExpression) -> ThetaSketch:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from dataclasses import field as attribute
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import orjson
 
@@ -28,10 +28,14 @@ class ExpressionError(UsageError):
     """Shows the expression with a mark under the fault."""
 
     def __init__(self, reason: str, place: Place) -> None:
+        self._arguments = reason, place
         self.column = place.at + 1
         start = max(0, place.at - _EXCERPT_REACH)
         excerpt = "".join(c if c.isprintable() else " " for c in place.text[start : place.at + _EXCERPT_REACH])
         super().__init__(f"column {self.column}: {reason}\n  {excerpt}\n  {' ' * (place.at - start)}^")
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, Place]]:
+        return type(self), self._arguments
 
 
 @dataclass(frozen=True)

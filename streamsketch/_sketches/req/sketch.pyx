@@ -37,6 +37,7 @@ Compactor = NamedTuple(
     "Compactor",
     [(name, int) for name in ("lg_weight", "items", "nominal_size", "section_size", "sections", "compactions")],
 )
+Compactor.__module__ = __name__  # For pickle. Compiled code has no frame from which NamedTuple could tell.
 
 
 cdef class ReqSketch:
