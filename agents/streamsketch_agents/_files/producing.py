@@ -13,7 +13,7 @@ from streamsketch._config import Pipeline
 from streamsketch._decode.csv.cells import CELLS_HEADER, Dialect
 from streamsketch._decode.csv.reader import cells_by_row
 from streamsketch._decode.files.blocks import Block
-from streamsketch._decode.files.file_format import FileFormat, Table
+from streamsketch._decode.files.file_format import FileFormat, TableFormat
 from streamsketch._decode.files.needs import Needs
 from streamsketch._errors import FormatError, UsageError
 from streamsketch._ingest.operator import Ingest
@@ -126,7 +126,7 @@ def _values(file_format: FileFormat, block: Block) -> list[bytes]:
     return [_as_object(table, cells) or row for _, row, cells in rows]
 
 
-def _as_object(table: Table, cells: list[bytes] | None) -> bytes | None:
+def _as_object(table: TableFormat, cells: list[bytes] | None) -> bytes | None:
     """None for a row that `ingest` would reject. It is sent as it stands, and so becomes a dead letter."""
     if cells is None or len(cells) < len(table.header) or any(cells[len(table.header) :]):
         return None

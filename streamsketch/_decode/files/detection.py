@@ -9,7 +9,7 @@ from streamsketch._decode.files.access_log import is_log_line, log_as_json_lines
 from streamsketch._decode.files.aligned import AlignedColumns
 from streamsketch._decode.files.blocks import Block, peek, whole_lines
 from streamsketch._decode.files.csv_records import split_rows, whole_records
-from streamsketch._decode.files.file_format import FileFormat, Table
+from streamsketch._decode.files.file_format import FileFormat, TableFormat
 from streamsketch._decode.files.needs import Needs
 from streamsketch._decode.files.tables import decimal_mark, find_header, named_columns, plain_name, spelled_as
 from streamsketch._errors import FormatError
@@ -98,7 +98,7 @@ def _as_table(blocks: Iterator[Block], needs: Needs, head_lines: int) -> tuple[F
     rows = list(split_rows(rewrite(b"\n".join(raw_lines[body_index:])).decode(errors="replace"), delimiter))
     header = spelled_as(named_columns(found.names, rows), needs.fields)
     mark = needs.files.decimal or decimal_mark(header, rows, needs.numeric_fields, found.delimiter)
-    return FileFormat(name, table=Table(header, delimiter, decimal_comma=mark == ","), rewrite=rewrite), body
+    return FileFormat(name, table=TableFormat(header, delimiter, decimal_comma=mark == ","), rewrite=rewrite), body
 
 
 def _from_line(line: int, taken: list[Block], others: Iterator[Block]) -> Iterator[Block]:

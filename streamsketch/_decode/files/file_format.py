@@ -9,7 +9,7 @@ import orjson
 from streamsketch._decode.files.csv_records import split_rows
 
 
-class Table(NamedTuple):
+class TableFormat(NamedTuple):
     header: tuple[str, ...]
     delimiter: str
     decimal_comma: bool
@@ -19,7 +19,7 @@ class FileFormat(NamedTuple):
     name: str
     unit: str = "line"
     """What a block's `first_line` counts."""
-    table: Table | None = None
+    table: TableFormat | None = None
     """Without one, the operator is given JSON Lines."""
     rewrite: Callable[[bytes], bytes] = bytes
     """Turns a block's data into CSV or JSON Lines, line for line."""
