@@ -15,8 +15,8 @@ extensions = [
         [str(source)],
         include_dirs=[str(CORE)],
         depends=sorted(str(header) for header in CORE.rglob("*.h")),
-        # Vector instructions are chosen at run time, so no -march here.
-        extra_compile_args=["-O3", "-g0"],
+        # Vector instructions are chosen at run time, so no -march here. tools/sanitizer.py sets other flags.
+        extra_compile_args=os.environ.get("KERNEL_CFLAGS", "-O3 -g0").split(),
     )
     for source in sorted(CORE.rglob("*.pyx"))
 ]
