@@ -8,22 +8,27 @@ INSTALL_PROJECT := $(INSTALL) --no-build-isolation --editable .
 # Few of these modules are ever imported, so each is compiled when it is.
 INSTALL_LOCKED := $(INSTALL) --no-compile --requirement requirements.lock
 COMPILE_KERNEL := $(BIN)/python setup.py --quiet build_ext --inplace
+# Left to itself, xdist starts the files with the fewest tests last, and the longest files are among those.
+PYTEST := $(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder
 KERNEL_SOURCES := $(shell find streamsketch -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-# The tests of installing build the kernel again. These caches spare them minutes.
+# The tests of installing and tests/asan build the kernel again. These caches spare them minutes.
 export CYTHON_CACHE_DIR ?= $(CURDIR)/build/cython-cache
 ifeq ($(origin CC),default)
 export CC := $(if $(shell command -v ccache),ccache )$(CC)
 endif
 
-.PHONY: demo test lint bench chaos install dev prefetch lock
+.PHONY: demo test test-slow lint bench chaos install dev prefetch lock
 
 demo: install
 	$(BIN)/streamsketch demo $(DEMO_ARGS)
 
-# Left to itself, xdist starts the files with the fewest tests last, and the longest files are among those.
+# Each test is in one of the two tiers. With a path in PYTEST_ARGS, either target runs all that the path names.
 test: dev
-	$(BIN)/python -m pytest --numprocesses $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
+	$(PYTEST) --tier=quick $(PYTEST_ARGS)
+
+test-slow: dev
+	$(PYTEST) --tier=slow $(PYTEST_ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

@@ -1,8 +1,34 @@
 import gc
+from pathlib import Path
 
 import pytest
 
 from tests.support.broker import running_broker
+
+# Every test in these has the mark `slow`.
+SLOW_FOLDERS = ("asan", "chaos", "release")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--tier", choices=["quick", "slow"], help="Run only the tests of this tier, unless paths name the tests to run."
+    )
+
+
+def pytest_itemcollected(item):
+    if any(item.path.is_relative_to(Path(__file__).parent / folder) for folder in SLOW_FOLDERS):
+        item.add_marker("slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    tier = config.getoption("tier")
+    if tier and not config.getoption("file_or_dir"):
+        config.hook.pytest_deselected(items=[item for item in items if tier_of(item) != tier])
+        items[:] = [item for item in items if tier_of(item) == tier]
+
+
+def tier_of(item):
+    return "slow" if item.get_closest_marker("slow") else "quick"
 
 
 def pytest_collection_finish():

@@ -17,6 +17,7 @@ from tests.support.maven import require_java
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks need Linux")
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_short_form_measures_each_system_and_writes_the_table_and_the_chart(tmp_path, monkeypatch):
     require_java()

@@ -72,6 +72,7 @@ def test_the_document_is_valid_and_has_every_route(api, tmp_path):
     assert served - {"/", "/static/{name}"} == set(DOCUMENT["paths"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", PATHS)
 def test_made_up_requests_get_described_answers(api, url, path):
     operation = api[path]["GET"]

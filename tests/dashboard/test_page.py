@@ -12,6 +12,7 @@ from tests.support.servers import Server
 from tests.support.stores import config, fill, instant, latency, users
 from tools.processes import free_port
 
+pytestmark = pytest.mark.slow
 AWKWARD = 'a "b" \\ {c},\n😀'
 ENTRIES = [
     users("2024-03-01T10:00", range(100), "/"),

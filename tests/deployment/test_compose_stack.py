@@ -14,6 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from urllib.request import urlopen
 
+import pytest
 import yaml
 
 from tests.support.command import run
@@ -22,6 +23,7 @@ from tests.support.prerequisites import ROOT
 from tools.kafka import KAFKA_JARS, LIGHT_JVM
 from tools.processes import Child, free_port
 
+pytestmark = pytest.mark.slow
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 ENTRYPOINT = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)[1])
 

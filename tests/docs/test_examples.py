@@ -27,7 +27,7 @@ SHORTENED = {
     "make chaos": "CHAOS_ARGS=--short",
 }
 # The tests are themselves run by these, so they cannot start them. A test below holds .ci/run to that.
-RUN_BY_CI = {".ci/run", "make lint", "make test", "make install"}
+RUN_BY_CI = {".ci/run", "make lint", "make test", "make test-slow", "make install"}
 # A page with one of these must say that it is not run.
 NOT_RUN = {
     "docker": "needs a Docker engine; tests/deployment runs what it can without one",

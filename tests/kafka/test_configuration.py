@@ -11,6 +11,7 @@ from streamsketch._time import format_instant
 from tests.support import command
 from tests.support.deployment import NOON_MS, USERS, event
 
+pytestmark = pytest.mark.slow
 HOUR = 3_600_000
 
 

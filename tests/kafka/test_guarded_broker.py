@@ -20,6 +20,7 @@ from tests.support.certificates import Authority
 from tests.support.deployment import NOON_MS, USERS, Deployment, event
 from tests.support.ingesting import invoke
 
+pytestmark = pytest.mark.slow
 PASSWORD = "hunter2-secret"
 LOGIN_MODULES = "org.apache.kafka.common.security"
 # A user for each row of the documented ACLs, and one who lacks something.

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.support import command
 from tests.support.deployment import USERS, event
 from tests.support.schemas import framed
@@ -55,6 +57,7 @@ def test_a_replay_counts_each_event_once_in_the_metrics_that_refused_it(deployme
     assert [(letter["reason"], letter["offset"]) for letter in map(json.loads, waiting)] == [("invalid_json", 2)]
 
 
+@pytest.mark.slow
 def test_a_replay_gives_up_on_a_registry_that_is_down_and_keeps_the_letter(deployment):
     worker = deployment.worker().wait_ready()
     deployment.send([framed(1, b"\x06ann"), event("bob")])

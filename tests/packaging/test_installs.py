@@ -15,7 +15,7 @@ import pytest
 from tests.support.prerequisites import ROOT, require
 from tools.processes import Child, free_port
 
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHONPATH", "GIT_"))}
 
 

@@ -15,6 +15,7 @@ from streamsketch_agents._store.writing import StoreWriter
 from tests.support.simulation.plan import ROUGHEST
 from tests.support.simulation.run import simulate
 
+pytestmark = pytest.mark.slow
 SEND, COMMIT, FIND = Writer.send, Writer.commit, StoreWriter.find
 
 

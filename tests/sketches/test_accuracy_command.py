@@ -11,6 +11,7 @@ from tests.support.command import run
 from tests.support.sketches import rebuilt_theta_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["quickselect", "kmv", "alpha", "union", "intersection", "p-sampling", "req"])
 def test_a_quick_study_meets_its_figures_and_writes_a_plot(study, tmp_path):
     out = tmp_path / "new folder"

@@ -10,6 +10,8 @@ from streamsketch import ReqSketch, ThetaSketch
 from tests.support.maven import compiled
 from tests.support.sketches import req_of, theta_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def java():
