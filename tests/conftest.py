@@ -18,6 +18,8 @@ def pytest_addoption(parser):
 def pytest_itemcollected(item):
     if any(item.path.is_relative_to(Path(__file__).parent / folder) for folder in SLOW_FOLDERS):
         item.add_marker("slow")
+    if "release" in getattr(item, "fixturenames", ()):
+        item.add_marker(pytest.mark.timeout(900))  # The first to ask for it builds it.
 
 
 def pytest_collection_modifyitems(config, items):
