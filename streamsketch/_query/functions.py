@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from streamsketch._query.estimating.estimator import Estimator, SetSize
 from streamsketch._query.language.syntax import Call, Expression, SetExpression, joined
-from streamsketch._query.source import Reads, Union
+from streamsketch._query.source import OperandData, Reads
 from streamsketch._sketches.estimates import Estimate, Interval
-from streamsketch._sketches.family import Argument
+from streamsketch._sketches.family import Argument, Unit
 from streamsketch._sketches.registry import FAMILIES, AnyFamily
 
 
@@ -23,8 +23,7 @@ class OfSets:
     """From its arguments, the sets whose sizes it needs."""
     estimate: Callable[..., Estimate]
     """From an `Estimator` and those sizes."""
-    is_count: bool = False
-    """Tables round its answers to whole numbers."""
+    unit: Unit = "share"
 
 
 @dataclass(frozen=True)
@@ -35,26 +34,26 @@ class OfMetric:
     types: tuple[str, ...]
     """Of the metrics that it takes."""
     reads: Reads
-    estimate: Callable[[Call, AnyFamily, Union, float], list[Estimate]]
+    estimate: Callable[[Call, AnyFamily, OperandData, float], list[Estimate]]
     """The last argument is the width of the bounds in sigmas."""
     argument: Argument | None = None
-    is_count: bool = False
+    unit: Unit = "measure"
 
 
 def _share(estimator: Estimator, part: SetSize, whole: SetSize) -> Estimate:
     return estimator.share(part, whole)
 
 
-def _count(call: Call, family: AnyFamily, union: Union, sigmas: float) -> list[Estimate]:
+def _count(call: Call, family: AnyFamily, union: OperandData, sigmas: float) -> list[Estimate]:
     return [Estimate(Interval(*[float(union.events)] * 3), True, union.events, n=union.events)]
 
 
-def _ask_family(call: Call, family: AnyFamily, union: Union, sigmas: float) -> list[Estimate]:
+def _ask_family(call: Call, family: AnyFamily, union: OperandData, sigmas: float) -> list[Estimate]:
     return family.functions[call.function].estimate(union.sketch, call.numbers, sigmas)
 
 
 FUNCTIONS: dict[str, OfSets | OfMetric] = {
-    "count": OfMetric("events counted", tuple(FAMILIES), "events", _count, is_count=True),
+    "count": OfMetric("events counted", tuple(FAMILIES), "events", _count, unit="count"),
     "jaccard": OfSets("similarity of two sets", 2, lambda a, b: (joined("&", (a, b)), joined("|", (a, b))), _share),
     "ratio": OfSets("share of the second set in the first", 2, lambda a, b: (joined("&", (a, b)), b), _share),
 }
@@ -65,7 +64,7 @@ FUNCTIONS |= {
         "sketch",
         _ask_family,
         function.argument,
-        function.is_count,
+        function.unit,
     )
     for family in FAMILIES.values()
     for name, function in family.functions.items()

@@ -27,7 +27,7 @@ class Operand(NamedTuple):
     reads: Reads = "sketch"
 
 
-class Union(NamedTuple):
+class OperandData(NamedTuple):
     """What an operand holds. Only the part that it `reads` is filled in."""
 
     sketch: Any = None
@@ -59,7 +59,7 @@ class Source(Protocol):
 
     def has_windows(self, operand: Operand) -> bool: ...
 
-    def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[Union]]:
+    def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[OperandData]]:
         """The unions of each row's operands, in order. A query calls this once, with all its rows.
 
         A source may read ahead in `wanted` as far as its memory allows, and need read a repeated operand only once.

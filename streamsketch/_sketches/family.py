@@ -1,4 +1,4 @@
-"""The one interface that a type of sketch implements. Nothing outside this package knows which type it has.
+"""The one interface that a type of sketch implements. Nothing outside this package asks a metric for its type.
 
 A new type is a folder beside theta/ and req/, and its name in registry.py. The folder holds a `Metric` for its
 settings, an `Aggregator` for the work on each key, a `Family`, and its query functions.
@@ -26,6 +26,8 @@ _Sketch = TypeVar("_Sketch", bound=Sketch)
 
 Argument = Literal["rank", "value"]
 """What the numbers after a function's operand are. Each gives a row, and stands in that row's column of this name."""
+Unit = Literal["count", "share", "measure"]
+"""How people are shown a function's answers: as whole numbers, as parts of 1, or with their digits."""
 
 
 class Item(NamedTuple):
@@ -45,8 +47,7 @@ class SketchFunction(Generic[_Sketch]):
     estimate: Callable[[_Sketch, tuple[float, ...], float], list[Estimate]]
     """From the operand's sketch, the numbers after it, and the width of the bounds in sigmas."""
     argument: Argument | None = None
-    is_count: bool = False
-    """Tables round its answers to whole numbers."""
+    unit: Unit = "measure"
 
 
 class Family(ABC, Generic[_Metric, _Sketch]):

@@ -55,7 +55,7 @@ class TallyFamily(Family):
     title = "Tally"
     settings = TallyMetric
     family_ids = (PREAMBLE[2],)
-    functions = {"regulars": SketchFunction("ids with this many events", regulars, "value", is_count=True)}  # noqa: RUF012
+    functions = {"regulars": SketchFunction("ids with this many events", regulars, "value", "count")}  # noqa: RUF012
     is_set = True
     holds = "counts events by id"
     keeps = "events of each"

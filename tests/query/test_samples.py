@@ -10,7 +10,7 @@ import pytest
 
 from streamsketch._query.answering import answer_query
 from streamsketch._query.requests import Query
-from streamsketch._query.source import Union
+from streamsketch._query.source import OperandData
 from streamsketch._sketches.theta import family
 from streamsketch._time import HOUR_MS, format_instant
 from streamsketch_agents._store import source as store_source
@@ -209,7 +209,7 @@ def test_a_count_of_many_keys_is_the_same_whether_it_scans_or_seeks(tmp_path):
 
 def test_a_query_frees_its_sketches_without_the_garbage_collector(lopsided):
     def live_sketches():
-        return sum(type(each) is Union for each in gc.get_objects())
+        return sum(type(each) is OperandData for each in gc.get_objects())
 
     gc.collect()
     gc.disable()

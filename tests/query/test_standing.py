@@ -53,7 +53,7 @@ def test_following_changes_gives_what_starting_afresh_does(tmp_path, seed):
             assert {key: afresh[key] for key in published[name]} == published[name], name
             assert all(key in published[name] for key, result in afresh.items() if result.row.complete), name
     assert sum(map(len, published.values())) > 40
-    assert any(result.row["complete"] for rows in published.values() for result in rows.values())
+    assert any(result.row.complete for rows in published.values() for result in rows.values())
 
 
 def test_a_change_touches_only_the_rows_that_read_it(tmp_path):

@@ -47,7 +47,7 @@ def _families() -> bytes:
         name: {"keeps": family.keeps, "answers": [*(["sets"] if family.is_set else []), *family.functions]}
         for name, family in FAMILIES.items()
     }
-    functions = {name: FUNCTIONS[name].summary for name in sorted(FUNCTIONS)}
+    functions = {name: {"summary": each.summary, "unit": each.unit} for name, each in sorted(FUNCTIONS.items())}
     return b"export const FAMILIES = %b;\nexport const FUNCTIONS = %b;\n" % (
         orjson.dumps(families),
         orjson.dumps(functions),

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from streamsketch._query.source import Keys, Operand, Union
-from streamsketch._sketches.registry import family_of
+from streamsketch._query.source import Keys, Operand, OperandData
+from streamsketch._sketches.registry import FAMILIES, family_of
 from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.covering import Covering
 from streamsketch_agents._store.matching import matching_series
@@ -42,7 +42,7 @@ class StoreSource:
     def has_windows(self, operand: Operand) -> bool:
         return self.view.has_windows(self._series(operand), self._covering.base_windows(operand.span))
 
-    def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[Union]]:
+    def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[OperandData]]:
         recent = _Recent()
         for operands in wanted:
             found = {operand: union for operand in operands if (union := recent.get(operand))}
@@ -50,10 +50,12 @@ class StoreSource:
             unread = {operand: self._windows(operand) for operand in operands if operand not in found}
             for operand, (series, stretches) in unread.items():
                 if operand.reads == "events":
-                    found[operand] = Union(events=sum(self.view.events(series, stretch) for stretch in stretches))
+                    found[operand] = OperandData(events=sum(self.view.events(series, stretch) for stretch in stretches))
                 else:
                     found[operand] = self._unite(series, stretches, count_keys)
-                    recent.add(operand, found[operand])
+                    # Only sets are combined, and so only they recur in other rows.
+                    if FAMILIES[self.definition.metrics[series.metric].type].is_set:
+                        recent.add(operand, found[operand])
             yield [found[operand] for operand in operands]
 
     def _windows(self, operand: Operand) -> tuple[Series, list[Stretch]]:
@@ -65,7 +67,7 @@ class StoreSource:
             return series, [self._covering.base_windows(operand.span)]
         return series, self._covering.choose(series, operand.span)
 
-    def _unite(self, series: Series, stretches: list[Stretch], count_keys: bool) -> Union:
+    def _unite(self, series: Series, stretches: list[Stretch], count_keys: bool) -> OperandData:
         family = family_of(self.definition.metrics[series.metric])
         lot_size = max(1, _LOT_BYTES // family.largest_bytes)
         windows: dict[str, int] = {}
@@ -79,7 +81,7 @@ class StoreSource:
                     yield lot
 
         keys = self._key_count(series) if count_keys else 0
-        return Union(family.unite(lots(), self._budget), windows=windows, keys=keys)
+        return OperandData(family.unite(lots(), self._budget), windows=windows, keys=keys)
 
     def _key_count(self, series: Series) -> int:
         return self.view.count_series(series.metric) if series.numbers is None else len(series.numbers)
@@ -105,16 +107,16 @@ class _Recent:
     """The unions last used, as neighbouring rows and groups often share an operand."""
 
     def __init__(self) -> None:
-        self._unions: OrderedDict[Operand, tuple[Union, int]] = OrderedDict()
+        self._unions: OrderedDict[Operand, tuple[OperandData, int]] = OrderedDict()
         self._size_bytes = 0
 
-    def get(self, operand: Operand) -> Union | None:
+    def get(self, operand: Operand) -> OperandData | None:
         if (held := self._unions.get(operand)) is None:
             return None
         self._unions.move_to_end(operand)
         return held[0]
 
-    def add(self, operand: Operand, union: Union) -> None:
+    def add(self, operand: Operand, union: OperandData) -> None:
         size_bytes = _CACHE_ENTRY_BYTES + len(union.sketch.to_bytes())
         self._unions[operand] = union, size_bytes
         self._size_bytes += size_bytes

@@ -8,7 +8,7 @@ from streamsketch._query.estimating.estimator import FEW_SAMPLES, Estimator, Set
 from streamsketch._query.functions import from_sizes, metric_function
 from streamsketch._query.language.syntax import Call, Expression, Selector
 from streamsketch._query.planning.planner import RowPlan
-from streamsketch._query.source import Union
+from streamsketch._query.source import OperandData
 from streamsketch._records.rows import Row
 from streamsketch._sketches.estimates import Estimate, Interval
 from streamsketch._sketches.registry import AnyFamily
@@ -21,13 +21,13 @@ class Estimation:
     """Making one works out the size of each set in the plan."""
 
     def __init__(
-        self, plan: RowPlan, unions: Sequence[Union], families: Mapping[str, AnyFamily], estimator: Estimator
+        self, plan: RowPlan, unions: Sequence[OperandData], families: Mapping[str, AnyFamily], estimator: Estimator
     ) -> None:
         self.plan = plan
         self.unions = dict(zip(plan.operands, unions, strict=True))
         self.families = families
         self._estimator = estimator
-        sets: dict[Selector, Union] = self.unions if plan.sets else {}
+        sets: dict[Selector, OperandData] = self.unions if plan.sets else {}
         self.samples = {selector: families[selector.metric].sample(union.sketch) for selector, union in sets.items()}
         self.sizes = [estimator.size(each, self.samples) for each in plan.sets]
 

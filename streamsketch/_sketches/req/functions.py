@@ -43,5 +43,5 @@ def _shortest(value: float) -> float:
 
 FUNCTIONS = {
     "quantile": SketchFunction("value at a rank", _quantiles, "rank"),
-    "rank": SketchFunction("share at or under a value", _ranks, "value"),
+    "rank": SketchFunction("share at or under a value", _ranks, "value", "share"),
 }

@@ -54,7 +54,7 @@ def _is_count(expr: str) -> bool:
     from streamsketch._query.functions import FUNCTIONS
 
     # A server of a later release may have functions that this one lacks.
-    return (function := FUNCTIONS.get(call[1].lower())) is not None and function.is_count
+    return (function := FUNCTIONS.get(call[1].lower())) is not None and function.unit == "count"
 
 
 def _explanation(row: "Row", explanation: "Explanation") -> str:

@@ -54,7 +54,7 @@ export async function completions(before, after, metrics, withFunctions) {
   const functions = withFunctions && before.trim() === typed ? Object.entries(FUNCTIONS) : [];
   return [
     ...metrics.map((each) => [each.name, keeps(each)]),
-    ...functions.map(([each, hint]) => [`${each}(`, hint]),
+    ...functions.map(([each, { summary }]) => [`${each}(`, summary]),
   ]
     .filter(([label]) => startsWith(label, typed) && label !== typed)
     .map(([label, hint]) => ({ label, hint, before: replacing(typed, label), after: rest }));

@@ -1,5 +1,7 @@
 // Numbers and keys as people read them.
 
+import { FUNCTIONS } from "./families.js";
+
 const LOCALE = "en-US";
 const WHOLE = new Intl.NumberFormat(LOCALE, { maximumFractionDigits: 0 });
 const PRECISE = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 4 });
@@ -19,8 +21,8 @@ export function bounds(row, format = count) {
 
 /** How the answers of an expression are written. */
 export function formatOf(expr) {
-  if (/^\s*(jaccard|ratio|rank)\s*\(/i.test(expr)) return percent;
-  return /^\s*quantile\s*\(/i.test(expr) ? measure : count;
+  const name = expr.match(/^\s*(\w+)\s*\(/)?.[1].toLowerCase();
+  return { count, measure, share: percent }[FUNCTIONS[name]?.unit ?? "count"];
 }
 
 export const keyName = (value) => (value === "" ? "(none)" : value);
