@@ -7,9 +7,9 @@ from aiokafka.record.memory_records import MemoryRecords
 from aiokafka.structs import TopicPartition
 
 from streamsketch._decode.kafka import record_batches
-from streamsketch._decode.kafka.record_batches import Records, unpack_fetch
+from streamsketch._decode.kafka.record_batches import Records, UnreadableBatch, unpack_fetch
 from streamsketch._errors import FormatError
-from tests.support.batches import CODECS, batch, marker, rewritten
+from tests.support.batches import CODECS, batch, flipped, marker, rewritten
 from tests.support.cpu import cpu_level  # noqa: F401
 
 
@@ -106,5 +106,63 @@ def test_a_fetch_that_expands_far_is_read_in_parts():
     ],
 )
 def test_a_damaged_batch_is_refused(data, message):
-    with pytest.raises(FormatError, match=message):
+    with pytest.raises(UnreadableBatch, match=message) as caught:
         unpack_fetch(data, 0, [])
+    assert (caught.value.first_offset, caught.value.next_offset, caught.value.data) == (0, 1, data)
+
+
+def test_the_newest_marker_that_was_passed_gives_its_time():
+    data = marker(0, 7, True, 1000) + marker(1, 7, False, 2000) + batch([b"a"], 2)
+    assert [unpack_fetch(data, offset, []).marker_ms for offset in range(3)] == [2000, 2000, None]
+
+
+def test_a_marker_due_for_deletion_does_not_give_the_time_of_that():
+    data = marker(0, 7, True, 1000)
+    assert unpack_fetch(rewritten(data[:27] + (9000).to_bytes(8) + data[35:], flags=64), 0, []).marker_ms == 1000
+
+
+def test_an_unreadable_batch_says_where_and_when_it_was_and_how_it_began():
+    data = flipped(batch([bytes(5000)] * 3, 10, timestamp_ms=5000), 99)
+    with pytest.raises(UnreadableBatch, match="offset 11 does not match") as caught:
+        unpack_fetch(data + batch([b"a"], 20), 11, [])
+    assert (caught.value.next_offset, caught.value.timestamp_ms, caught.value.data) == (20, 5002, data[:4096])
+
+
+def test_a_batch_inside_a_record_is_not_taken_for_the_next_one():
+    outer = batch([batch([b"inner"], 1)])
+    assert unpack_fetch(outer[:-1], 0, []).next_offset == 0
+    with pytest.raises(UnreadableBatch) as caught:
+        unpack_fetch(flipped(outer, 18) + batch([b"a"], 5), 0, [])
+    assert caught.value.next_offset == 5
+
+
+@pytest.mark.parametrize("damaged", range(1, 5))
+def test_no_flipped_bit_repeats_a_record_counts_an_aborted_one_or_loses_one_unsaid(damaged):
+    log = {
+        0: batch([b"a", b"b"], 0),
+        2: batch([b"c", b"d"], 2, producer=6),
+        4: batch([b"aborted"] * 2, 4, producer=7),
+        6: marker(6, 7, False),
+        7: batch([b"e"], 7, producer=7),
+        8: batch([b"f"], 8),
+    }
+    events = {0: b"a", 1: b"b", 2: b"c", 3: b"d", 7: b"e", 8: b"f"}
+    base, after = list(log)[damaged : damaged + 2]
+    for bit in range(8 * len(log[base])):
+        batches = log | {base: flipped(log[base], bit // 8, 1 << bit % 8)}
+        read, reported, offset = [], set(), 0
+        while offset < 9:
+            # A base offset that is too low shows only beside the batch before it, which a reader fetches again.
+            since = 0 if bit < 64 and offset == base else offset
+            data = b"".join(data for first, data in batches.items() if first >= since)
+            try:
+                records = unpack_fetch(data, offset, [(7, 4)] if since <= 6 else [], 9)
+            except UnreadableBatch as error:
+                assert (error.first_offset, error.next_offset) == (base, after), bit
+                reported |= set(range(base, after)) if error.holds_events else set()
+                offset = error.next_offset
+            else:
+                assert records.next_offset > offset, bit
+                read += [(record[0], record[3]) for record in records]
+                offset = records.next_offset
+        assert read == [event for event in events.items() if event[0] not in reported], bit

@@ -1,6 +1,12 @@
 import pytest
 
+from streamsketch._config.kafka import Kafka
 from tests.support.deployment import Deployment
+
+
+@pytest.fixture
+def kafka(broker):
+    return Kafka(bootstrap_servers=broker.bootstrap_servers)
 
 
 @pytest.fixture

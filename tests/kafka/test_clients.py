@@ -1,6 +1,7 @@
 """Our readers and writers on a real broker, at each place where aiokafka alone would lose or stall."""
 
 import asyncio
+import time
 import uuid
 from contextlib import suppress
 
@@ -8,11 +9,14 @@ import pytest
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from streamsketch._config.kafka import Kafka
+from streamsketch_agents._kafka import membership
 from streamsketch_agents._kafka import writer as writer_module
 from streamsketch_agents._kafka.admin import open_admin
 from streamsketch_agents._kafka.connection import KafkaTrouble, attempt
-from streamsketch_agents._kafka.reader import OutOfRange, open_reader, read_through
+from streamsketch_agents._kafka.membership import stay_in_group
+from streamsketch_agents._kafka.reader import OutOfRange, open_reader
 from streamsketch_agents._kafka.writer import Record, open_writer
+from tests.support.clients import commit, committed_values, new_topic
 from tests.support.deployment import frozen
 from tools.processes import free_port
 
@@ -22,29 +26,6 @@ QUICK_COMPACTION = {
     "delete.retention.ms": 100,
     "min.cleanable.dirty.ratio": 0,
 }
-
-
-@pytest.fixture
-def kafka(broker):
-    return Kafka(bootstrap_servers=broker.bootstrap_servers)
-
-
-async def new_topic(kafka, settings=None, partitions=1):
-    topic = uuid.uuid4().hex
-    async with open_admin(kafka) as admin:
-        await admin.create(topic, partitions, settings or {})
-    return topic
-
-
-async def commit(writer, topic, *values, key=b"k"):
-    await writer.begin()
-    await writer.send(topic, 0, [Record(key, value) for value in values])
-    await writer.commit()
-
-
-async def committed_values(kafka, topic):
-    async with open_reader(kafka, topic, 0) as reader:
-        return [record[3] async for records in read_through(reader, 0, await reader.end_offset()) for record in records]
 
 
 async def test_a_failed_send_raises_before_the_transaction_can_commit(kafka):
@@ -77,7 +58,7 @@ async def test_a_new_writer_fences_the_old_and_aborts_its_work(kafka):
 
 
 async def test_a_topic_with_an_empty_control_batch_is_read_where_the_stock_consumer_stops(kafka):
-    topic = await new_topic(kafka, QUICK_COMPACTION)
+    topic, began_ms = await new_topic(kafka, QUICK_COMPACTION), time.time() * 1000
     async with open_writer(kafka, f"{topic}-crashed") as crashed:
         await crashed.begin()
         await crashed.send(topic, 0, [Record(b"k", b"aborted")])
@@ -99,6 +80,43 @@ async def test_a_topic_with_an_empty_control_batch_is_read_where_the_stock_consu
     values = await committed_values(kafka, topic)
     assert values[-1] == b"last"
     assert b"aborted" not in values
+    async with open_reader(kafka, topic, 0) as reader:
+        emptied = (await reader._probe(1, whole=False)).unpack(1)
+    assert emptied.next_offset == 2
+    assert emptied.marker_ms is None or began_ms <= emptied.marker_ms <= time.time() * 1000
+
+
+async def test_a_marker_has_the_brokers_time_however_the_records_are_stamped(kafka):
+    topic, began_ms = await new_topic(kafka), time.time() * 1000
+    async with open_writer(kafka, topic) as writer, open_reader(kafka, topic, 0) as reader:
+        await writer.begin()
+        await writer.send(topic, 0, [Record(None, b"old", timestamp_ms=1000)])
+        await writer.commit()
+        records = (await reader.fetch(0, wait_s=10)).records
+        marker_ms = (await reader.fetch(1, wait_s=10)).records.marker_ms
+    assert [record[1] for record in records] == [1000]
+    assert began_ms <= marker_ms <= time.time() * 1000
+
+
+async def test_a_deleted_topic_stays_deleted_and_has_another_id_when_made_again(kafka, monkeypatch):
+    monkeypatch.setattr(membership, "_METADATA_AGE_MS", 100)
+    topic, assignments = await new_topic(kafka, partitions=2), asyncio.Queue()
+    member = asyncio.create_task(stay_in_group(kafka, topic, [topic], assignments.put_nowait))
+    async with open_admin(kafka) as admin, open_reader(kafka, topic, 0) as reader, asyncio.timeout(60):
+        while not (await assignments.get()).partitions:
+            pass
+        first = await reader.describe_topic()
+        assert first == await reader.describe_topic() == (first.id, 2)
+        await admin.delete(topic)
+        with pytest.raises(KafkaTrouble, match="deleted"):
+            await reader.describe_topic()
+        assert await admin.partition_count(topic) is None
+        await admin.create(topic, 3, {})
+        second = await reader.describe_topic()
+    member.cancel()
+    await asyncio.wait([member])
+    assert (second.partitions, len(second.id)) == (3, 22)
+    assert second.id != first.id
 
 
 async def test_a_lost_position_is_an_error_of_its_partition_alone(kafka):

@@ -28,8 +28,13 @@ def rewritten(data, flags=0, records=None, count=None):
     return bytes(data)
 
 
-def marker(offset, producer, commit):
-    return rewritten(batch([bytes(6)], offset, producer=producer, key=struct.pack(">hh", 0, commit)), flags=32)
+def marker(offset, producer, commit, timestamp_ms=1_700_000_000_000):
+    key = struct.pack(">hh", 0, commit)
+    return rewritten(batch([bytes(6)], offset, producer=producer, key=key, timestamp_ms=timestamp_ms), flags=32)
+
+
+def flipped(data, at, bits=1):
+    return data[:at] + bytes([data[at] ^ bits]) + data[at + 1 :]
 
 
 def records(values, **options):

@@ -20,6 +20,7 @@ from aiokafka.errors import (
 
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import StreamsketchError, UsageError
+from streamsketch_agents._kafka.client_hooks import hook
 
 REQUEST_DEADLINE_S = 15
 _CLOSE_DEADLINE_S = 3
@@ -69,6 +70,7 @@ async def connecting(kafka: Kafka) -> AsyncIterator[None]:
 @asynccontextmanager
 async def connected_client(kafka: Kafka) -> AsyncIterator[AIOKafkaClient]:
     client = AIOKafkaClient(**connection_options(kafka))
+    hook(client)
     try:
         async with connecting(kafka):
             await client.bootstrap()

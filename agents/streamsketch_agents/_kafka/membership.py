@@ -9,6 +9,7 @@ from typing import NamedTuple, NoReturn
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
 from streamsketch._config.kafka import Kafka
+from streamsketch_agents._kafka.client_hooks import hook
 from streamsketch_agents._kafka.connection import attempt, closing_quickly, connecting, connection_options
 
 # Also how soon a partition added to an input topic is noticed.
@@ -54,6 +55,7 @@ async def stay_in_group(kafka: Kafka, group: str, topics: Collection[str], tell:
         metadata_max_age_ms=_METADATA_AGE_MS,
         isolation_level="read_committed",
     )
+    hook(consumer._client)
     try:
         consumer.subscribe(list(topics), listener=_Listener(consumer, topics, tell))
         async with connecting(kafka):

@@ -7,25 +7,35 @@ the same poll raises, and it resets a lost position by itself.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaClient, TopicPartition
-from aiokafka.errors import KafkaError, LeaderNotAvailableError, NoError, OffsetOutOfRangeError, for_code
+from aiokafka.errors import (
+    CorruptRecordException,
+    KafkaError,
+    LeaderNotAvailableError,
+    NoError,
+    OffsetOutOfRangeError,
+    for_code,
+)
 from aiokafka.protocol.admin import DeleteRecordsRequest
 from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.offset import OffsetRequest
 
 from streamsketch._config.kafka import Kafka
-from streamsketch._decode.kafka.record_batches import Records, unpack_fetch
+from streamsketch._decode.kafka.record_batches import Records, UnreadableBatch
 from streamsketch._errors import StreamsketchError
 from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, connected_client
+from streamsketch_agents._kafka.salvage import Reply, Salvage
+from streamsketch_agents._kafka.topic_info import TopicInfo, TopicInfoRequest, topic_info
 
 FETCH_BYTES = 2 << 20
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _LATEST, _EARLIEST = -1, -2
 _RETRIES, _RETRY_PAUSE_S = 20, 0.1
+_T = TypeVar("_T")
 
 
 class Fetched(NamedTuple):
@@ -47,11 +57,26 @@ class PartitionReader:
         self.partition = partition
 
     async def fetch(self, offset: int, wait_s: float = 0, enough_bytes: int = 1) -> Fetched:
-        """Records from `offset` on, as soon as there are `enough_bytes` of them or `wait_s` has passed."""
-        wanted = [(self.topic, [(self.partition, offset, FETCH_BYTES)])]
-        request = FetchRequest(int(wait_s * 1000), enough_bytes, FETCH_BYTES, _READ_COMMITTED, wanted)
-        _, _, end_offset, stable_offset, _, aborted, *_, batches = await self._ask(request, "read", wait_s)
-        return Fetched(unpack_fetch(batches or b"", offset, aborted or []), end_offset, stable_offset)
+        """Records from `offset` on, as soon as there are `enough_bytes` of them or `wait_s` has passed.
+
+        Raises UnreadableBatch if damage comes first.
+        """
+        reply = await self._fetch(offset, FETCH_BYTES, wait_s, enough_bytes)
+        if reply.is_refused:
+            stable_offset = await self._list_offset(_LATEST, _READ_COMMITTED)
+            reply = reply._replace(end_offset=await self.end_offset(), stable_offset=stable_offset)
+            if stable_offset <= offset:
+                await asyncio.sleep(wait_s)
+        try:
+            records = await Salvage(self._probe, self.start_offset, offset, reply).records()
+        except UnreadableBatch as unreadable:
+            unreadable.place = f"{self.topic}[{self.partition}]"
+            raise
+        return Fetched(records, reply.end_offset, reply.stable_offset)
+
+    async def describe_topic(self) -> TopicInfo:
+        """One request, to the partition's leader. A topic that is gone is KafkaTrouble, and is not made again."""
+        return await self._ask(TopicInfoRequest(self.topic), "look up", topic_info)
 
     async def start_offset(self) -> int:
         return await self._list_offset(_EARLIEST)
@@ -68,19 +93,34 @@ class PartitionReader:
 
     async def delete_before(self, offset: int) -> None:
         request = DeleteRecordsRequest([(self.topic, [(self.partition, offset)])], REQUEST_DEADLINE_S * 1000)
-        await self._ask(request, "trim", error_index=2)
+        await self._ask(request, "trim", lambda response: self._our_part(response, error_index=2))
 
-    async def _list_offset(self, timestamp_ms: int) -> int:
-        request = OffsetRequest(-1, _READ_UNCOMMITTED, [(self.topic, [(self.partition, timestamp_ms)])])
-        offset: int = (await self._ask(request, "find an offset in"))[3]
-        return offset
+    async def _fetch(self, offset: int, most_bytes: int, wait_s: float = 0, enough_bytes: int = 1) -> Reply:
+        def read(response: Any) -> Reply:
+            try:
+                _, _, end_offset, stable_offset, _, aborted, *_, batches = self._our_part(response)
+            except CorruptRecordException:
+                return Reply(is_refused=True)
+            return Reply(batches or b"", aborted or (), end_offset, stable_offset)
 
-    async def _ask(self, request: object, verb: str, wait_s: float = 0, error_index: int = 1) -> tuple[Any, ...]:
-        """The leader's answer for our partition. A change of leader is ridden out."""
+        wanted = [(self.topic, [(self.partition, offset, most_bytes)])]
+        request = FetchRequest(int(wait_s * 1000), enough_bytes, most_bytes, _READ_COMMITTED, wanted)
+        return await self._ask(request, "read", read, wait_s)
+
+    async def _probe(self, offset: int, whole: bool) -> Reply:
+        # A broker always sends the first batch whole, however little is asked for.
+        return await self._fetch(offset, 2 * FETCH_BYTES if whole else 1)
+
+    async def _list_offset(self, timestamp_ms: int, isolation: int = _READ_UNCOMMITTED) -> int:
+        request = OffsetRequest(-1, isolation, [(self.topic, [(self.partition, timestamp_ms)])])
+        return await self._ask(request, "find an offset in", lambda response: int(self._our_part(response)[3]))
+
+    async def _ask(self, request: object, verb: str, read: Callable[[Any], _T], wait_s: float = 0) -> _T:
+        """What `read` makes of the leader's response. A change of leader is ridden out."""
         async with attempt(f"{verb} {self.topic}[{self.partition}]", wait_s + REQUEST_DEADLINE_S):
             for _ in range(_RETRIES):
                 try:
-                    return await self._ask_leader(request, error_index)
+                    return read(await self._ask_leader(request))
                 except OffsetOutOfRangeError:
                     raise OutOfRange(f"{self.topic}[{self.partition}] lacks records that were to be read") from None
                 except KafkaError as error:
@@ -88,14 +128,17 @@ class PartitionReader:
                         raise
                     await self._client.force_metadata_update()
                     await asyncio.sleep(_RETRY_PAUSE_S)
-            return await self._ask_leader(request, error_index)
+            return read(await self._ask_leader(request))
 
-    async def _ask_leader(self, request: object, error_index: int) -> tuple[Any, ...]:
+    async def _ask_leader(self, request: object) -> Any:
         await self._client.add_topic(self.topic)
         leader = self._client.cluster.leader_for_partition(TopicPartition(self.topic, self.partition))
         if leader is None or leader < 0:
-            raise LeaderNotAvailableError
-        answer: tuple[Any, ...] = (await self._client.send(leader, request)).topics[0][1][0]
+            raise LeaderNotAvailableError("it has no leader, or the topic has been deleted")
+        return await self._client.send(leader, request)
+
+    def _our_part(self, response: Any, error_index: int = 1) -> tuple[Any, ...]:
+        answer: tuple[Any, ...] = response.topics[0][1][0]
         if (error := for_code(answer[error_index])) is not NoError:
             raise error
         return answer

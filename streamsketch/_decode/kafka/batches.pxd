@@ -5,6 +5,7 @@ cdef extern from "_decode/kafka/kafka_records.h" nogil:
     enum:
         BATCH_MAGIC_AT
         BATCH_CHECKED_FROM
+        BATCH_MAX_TIMESTAMP_AT
         BATCH_HEADER_BYTES
 
     ctypedef struct Batch:
@@ -24,6 +25,7 @@ cdef extern from "_decode/kafka/kafka_records.h" nogil:
         Bytes key, value, headers
 
     int32_t read_big_i32(const uint8_t *at)
+    int64_t read_big_i64(const uint8_t *at)
     int64_t batch_size(const uint8_t *at)
     void read_batch_header(const uint8_t *at, Batch *batch)
     bint take_header(Bytes *rest, Bytes *name, Bytes *value)
@@ -34,6 +36,7 @@ cdef extern from "_decode/kafka/kafka_records.h" nogil:
 cdef class Records:
     cdef readonly int64_t next_offset
     cdef readonly size_t size_bytes
+    cdef readonly object marker_ms
     cdef int64_t fetch_offset
     cdef Py_ssize_t count
     cdef bytearray inflated
@@ -43,6 +46,7 @@ cdef class Records:
 
     cdef Bytes records_of(self, const Batch *batch) noexcept nogil
     cdef tuple as_tuple(self, const Record *record)
+    cdef int _take(self, Batch *batch, Bytes source, object decompress, size_t max_batch_bytes) except -1
     cdef int _inflate(self, Batch *batch, Bytes source, object decompress, size_t max_batch_bytes) except -1
     cdef Py_ssize_t _decompress(self, const Batch *batch, Bytes source, object decompress, size_t room) except -2
     cdef bint _is_abort_marker(self, const Batch *batch) noexcept

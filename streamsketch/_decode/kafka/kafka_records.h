@@ -15,7 +15,7 @@
 
 #include "_native/bits.h"
 
-enum { BATCH_MAGIC_AT = 16, BATCH_CHECKED_FROM = 21, BATCH_HEADER_BYTES = 61 };
+enum { BATCH_MAGIC_AT = 16, BATCH_CHECKED_FROM = 21, BATCH_MAX_TIMESTAMP_AT = 35, BATCH_HEADER_BYTES = 61 };
 
 typedef struct {
     int64_t size, base_offset, next_offset, timestamp_ms, producer_id;
@@ -50,7 +50,7 @@ static inline void read_batch_header(const uint8_t *at, Batch *batch) {
     batch->is_transactional = attributes & 16;
     batch->is_control = attributes & 32;
     batch->next_offset = (int64_t)((uint64_t)batch->base_offset + read_big_i32(at + 23) + 1);
-    batch->timestamp_ms = read_big_i64(at + (batch->stamped_by_broker ? 35 : 27));
+    batch->timestamp_ms = read_big_i64(at + (batch->stamped_by_broker ? BATCH_MAX_TIMESTAMP_AT : 27));
     batch->producer_id = read_big_i64(at + 43);
     batch->count = read_big_i32(at + 57);
 }

@@ -1,13 +1,15 @@
 """A partition's part of a Kafka fetch, as the records that a read-committed consumer sees."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import cramjam
 
 from streamsketch._decode.kafka.batches import Records
+from streamsketch._decode.kafka.unreadable import UnreadableBatch, step_over
 from streamsketch._errors import FormatError
 
-__all__ = ["MAX_BATCH_BYTES", "Records", "unpack_fetch"]
+__all__ = ["MAX_BATCH_BYTES", "Records", "UnreadableBatch", "unpack_fetch"]
 
 MAX_BATCH_BYTES = 128 << 20
 """The most that one compressed batch may expand to."""
@@ -17,12 +19,17 @@ _XERIAL_MAGIC = b"\x82SNAPPY\x00"
 _XERIAL_HEADER_BYTES = 16
 
 
-def unpack_fetch(data: bytes, fetch_offset: int, aborted: Iterable[tuple[int, int]]) -> Records:
+def unpack_fetch(
+    data: bytes, fetch_offset: int, aborted: Iterable[tuple[int, int]], end_offset: int = 2**63 - 1
+) -> Records:
     """`aborted` holds the producer id and first offset of each aborted transaction, as the broker lists them.
 
-    Stops at a batch boundary once 16 MB are decompressed; `next_offset` says where. A damaged batch raises FormatError.
+    Stops at a batch boundary once 16 MB are decompressed, and in front of a batch that cannot be read; `next_offset`
+    says where. Such a batch raises UnreadableBatch when it comes first. None may reach past `end_offset`.
     """
-    return Records(data, fetch_offset, aborted, _decompress, MAX_BATCH_BYTES, _ENOUGH_BYTES)
+    aborted = list(aborted)
+    on_fault = partial(step_over, data, fetch_offset, aborted, end_offset)
+    return Records(data, fetch_offset, aborted, _decompress, MAX_BATCH_BYTES, _ENOUGH_BYTES, end_offset, on_fault)
 
 
 def _snappy_blocks(source: memoryview) -> Iterable[memoryview]:
