@@ -3,7 +3,7 @@
 import asyncio
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any
 
@@ -11,19 +11,23 @@ from aiokafka import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
+    IncompatibleBrokerVersion,
     KafkaConnectionError,
     KafkaError,
+    NoError,
     ProducerFenced,
     TopicAuthorizationFailedError,
     TransactionalIdAuthorizationFailed,
+    for_code,
 )
 
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch_agents._kafka.client_hooks import hook
+from streamsketch_agents._kafka.throttle import Throttle
 
 REQUEST_DEADLINE_S = 15
 _CLOSE_DEADLINE_S = 3
+_CLIENT_ID = "streamsketch"
 _NOT_AUTHORIZED = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, TransactionalIdAuthorizationFailed)
 
 
@@ -33,21 +37,30 @@ class KafkaTrouble(StreamsketchError):
 
 def connection_options(kafka: Kafka) -> dict[str, Any]:
     """Keyword arguments for any aiokafka client."""
-    return {"bootstrap_servers": list(kafka.bootstrap_servers), "client_id": "streamsketch", **_security_options(kafka)}
+    return {"bootstrap_servers": list(kafka.bootstrap_servers), "client_id": _CLIENT_ID, **_security_options(kafka)}
 
 
 @asynccontextmanager
-async def attempt(action: str, deadline_s: float = REQUEST_DEADLINE_S) -> AsyncIterator[None]:
-    """Bounds a wait on Kafka, and words its failure: "could not `action`: ..."."""
+async def attempt(
+    action: str, deadline_s: float = REQUEST_DEADLINE_S, throttle: Throttle | None = None
+) -> AsyncIterator[None]:
+    """Bounds a wait on Kafka, and words its failure: "could not `action`: ...".
+
+    A reply that is not as expected can raise anything, in aiokafka or where we take it apart. So both belong inside,
+    and no other work of ours does.
+    """
     task = asyncio.current_task()
     assert task
     cancellations = task.cancelling()
     try:
-        async with asyncio.timeout(deadline_s):
-            yield
+        async with asyncio.timeout(deadline_s) as deadline:
+            with throttle.excusing(deadline) if throttle else nullcontext():
+                yield
     except TimeoutError:
         raise KafkaTrouble(f"could not {action}: no answer within {deadline_s:g} s") from None
-    except (KafkaError, OSError) as error:
+    except (StreamsketchError, MemoryError):
+        raise
+    except Exception as error:
         raise KafkaTrouble(f"could not {action}: {_describe(error)}") from error
     finally:
         # aiokafka swallows a cancellation that comes while it closes something.
@@ -70,7 +83,6 @@ async def connecting(kafka: Kafka) -> AsyncIterator[None]:
 @asynccontextmanager
 async def connected_client(kafka: Kafka) -> AsyncIterator[AIOKafkaClient]:
     client = AIOKafkaClient(**connection_options(kafka))
-    hook(client)
     try:
         async with connecting(kafka):
             await client.bootstrap()
@@ -88,6 +100,12 @@ async def closing_quickly() -> AsyncIterator[None]:
             yield
 
 
+def raise_for(code: int, message: str | None = None, but: type[Exception] = NoError) -> None:
+    """Inside `attempt`, for an error code in a reply."""
+    if (error := for_code(code)) not in (NoError, but):
+        raise error(message or ("" if error.errno == code else f"error code {code}"))
+
+
 def ignore_repeated_errors(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """An event loop's exception handler. aiokafka gives an error to several futures, and one was reported already."""
     if not isinstance(context.get("exception"), KafkaError):
@@ -103,6 +121,12 @@ def _describe(error: Exception) -> str:
         return f"not authorized ({type(error).__name__}); grant this user the ACLs in docs/operations.md"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); check kafka.ssl_ca_file"
+    if isinstance(error, NotImplementedError | IncompatibleBrokerVersion):
+        return f"the broker takes no version of the request that we can send ({error})"
+    # aiokafka wraps what its background tasks raise.
+    cause = error.__cause__ if isinstance(error, KafkaError) and error.__cause__ else error
+    if not isinstance(cause, KafkaError | OSError | EOFError):
+        return f"the broker's reply was not understood ({type(cause).__name__}: {str(cause)[:200]})"
     if isinstance(error, KafkaConnectionError) and str(error).endswith("closed"):
         return "the broker closed the connection; if it is up, check kafka.security_protocol and our certificate"
     return str(error) or type(error).__name__

@@ -55,14 +55,14 @@ async def stay_in_group(kafka: Kafka, group: str, topics: Collection[str], tell:
         metadata_max_age_ms=_METADATA_AGE_MS,
         isolation_level="read_committed",
     )
-    hook(consumer._client)
+    throttle = hook(consumer._client)
     try:
         consumer.subscribe(list(topics), listener=_Listener(consumer, topics, tell))
         async with connecting(kafka):
             await consumer.start()
         while True:
             # Returns nothing, but shows the group that we are alive and hands us its errors.
-            async with attempt(f"stay in the group {group}", deadline_s=120):
+            async with attempt(f"stay in the group {group}", 120, throttle):
                 await consumer.getmany(timeout_ms=_POLL_MS)
     finally:
         tell(REBALANCING)

@@ -16,9 +16,7 @@ from aiokafka.errors import (
     CorruptRecordException,
     KafkaError,
     LeaderNotAvailableError,
-    NoError,
     OffsetOutOfRangeError,
-    for_code,
 )
 from aiokafka.protocol.admin import DeleteRecordsRequest
 from aiokafka.protocol.fetch import FetchRequest
@@ -27,7 +25,8 @@ from aiokafka.protocol.offset import OffsetRequest
 from streamsketch._config.kafka import Kafka
 from streamsketch._decode.kafka.record_batches import Records, UnreadableBatch
 from streamsketch._errors import StreamsketchError
-from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, connected_client
+from streamsketch_agents._kafka.client_hooks import hook
+from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, connected_client, raise_for
 from streamsketch_agents._kafka.salvage import Reply, Salvage
 from streamsketch_agents._kafka.topic_info import TopicInfo, TopicInfoRequest, topic_info
 
@@ -53,6 +52,7 @@ class OutOfRange(StreamsketchError):
 class PartitionReader:
     def __init__(self, client: AIOKafkaClient, topic: str, partition: int) -> None:
         self._client = client
+        self._throttle = hook(client)
         self.topic = topic
         self.partition = partition
 
@@ -117,7 +117,7 @@ class PartitionReader:
 
     async def _ask(self, request: object, verb: str, read: Callable[[Any], _T], wait_s: float = 0) -> _T:
         """What `read` makes of the leader's response. A change of leader is ridden out."""
-        async with attempt(f"{verb} {self.topic}[{self.partition}]", wait_s + REQUEST_DEADLINE_S):
+        async with attempt(f"{verb} {self.topic}[{self.partition}]", wait_s + REQUEST_DEADLINE_S, self._throttle):
             for _ in range(_RETRIES):
                 try:
                     return read(await self._ask_leader(request))
@@ -135,12 +135,19 @@ class PartitionReader:
         leader = self._client.cluster.leader_for_partition(TopicPartition(self.topic, self.partition))
         if leader is None or leader < 0:
             raise LeaderNotAvailableError("it has no leader, or the topic has been deleted")
-        return await self._client.send(leader, request)
+        while True:
+            response = await self._client.send(leader, request)
+            # Over a quota, a fetch is answered with no topics. The next request waits out the pause.
+            if response.topics or getattr(response, "throttle_time_ms", 0) <= 0:
+                return response
 
     def _our_part(self, response: Any, error_index: int = 1) -> tuple[Any, ...]:
-        answer: tuple[Any, ...] = response.topics[0][1][0]
-        if (error := for_code(answer[error_index])) is not NoError:
-            raise error
+        raise_for(getattr(response, "error_code", 0))
+        parts = [part for topic, parts, *_ in response.topics or () if topic == self.topic for part in parts or ()]
+        answer: tuple[Any, ...] | None = next((part for part in parts if part[0] == self.partition), None)
+        if answer is None:
+            raise KafkaError("the broker's reply leaves the partition out")
+        raise_for(answer[error_index])
         return answer
 
 

@@ -4,10 +4,11 @@ import base64
 from io import BytesIO
 from typing import Any, NamedTuple
 
-from aiokafka.errors import NoError, for_code
 from aiokafka.protocol.api import RequestStruct, Response
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
+
+from streamsketch_agents._kafka.connection import raise_for
 
 _METADATA, _WITH_IDS = 3, 10
 _NO_ID = bytes(16)
@@ -83,8 +84,7 @@ class TopicInfoRequest(NamedTuple):
 
 def topic_info(response: Any) -> TopicInfo:
     (topic,) = response.to_object()["topics"]
-    if (error := for_code(topic["error_code"])) is not NoError:
-        raise error
+    raise_for(topic["error_code"])
     raw_id = topic.get("id", _NO_ID)
     text = None if raw_id == _NO_ID else base64.urlsafe_b64encode(raw_id).decode().rstrip("=")
     return TopicInfo(text, len(topic["partitions"]))

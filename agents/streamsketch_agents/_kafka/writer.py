@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -10,7 +10,9 @@ from aiokafka.errors import UnknownTopicOrPartitionError
 from aiokafka.producer.message_accumulator import BatchBuilder
 
 from streamsketch._config.kafka import Kafka
+from streamsketch_agents._kafka.client_hooks import hook
 from streamsketch_agents._kafka.connection import attempt, closing_quickly, connecting, connection_options
+from streamsketch_agents._kafka.throttle import Throttle
 
 BATCH_BYTES = 512 * 1024
 # An open transaction holds up every reader of its partitions, so a dead worker's must not last long.
@@ -35,16 +37,19 @@ RecordFields = tuple[bytes | None, bytes | None, Sequence[tuple[str, bytes | Non
 class Writer:
     """After any error a writer is spent: open another, and with it drop whatever was not committed."""
 
-    def __init__(self, producer: AIOKafkaProducer) -> None:
+    def __init__(self, producer: AIOKafkaProducer, throttle: Throttle | None = None) -> None:
         self._producer = producer
+        self._throttle = throttle
 
     async def begin(self) -> None:
-        async with attempt("begin a transaction", _DEADLINE_S):
+        async with attempt("begin a transaction", _DEADLINE_S, self._throttle):
             await self._producer.begin_transaction()
 
     def expect(self, topic: str, partition: int) -> None:
         """Adds a partition to the transaction along with the next ones sent to, which saves a request for it later."""
-        self._producer._txn_manager.maybe_add_partition_to_txn(TopicPartition(topic, partition))
+        # It asserts that the transaction is sound. If a reply has ended that, the next send says why.
+        with suppress(AssertionError):
+            self._producer._txn_manager.maybe_add_partition_to_txn(TopicPartition(topic, partition))
 
     async def send(self, topic: str, partition: int, records: Iterable[RecordFields]) -> int | None:
         """Returns once the broker has every record, with the offset after the last. None if there were none.
@@ -61,15 +66,15 @@ class Writer:
 
     async def mark_position(self, group: str, topic: str, partition: int, offset: int) -> None:
         """Commits a group offset with the transaction. Only lag tools read it."""
-        async with attempt(f"commit the offset of group {group}", _DEADLINE_S):
+        async with attempt(f"commit the offset of group {group}", _DEADLINE_S, self._throttle):
             await self._producer.send_offsets_to_transaction({TopicPartition(topic, partition): offset}, group)
 
     async def commit(self) -> None:
-        async with attempt("commit a transaction", _DEADLINE_S):
+        async with attempt("commit a transaction", _DEADLINE_S, self._throttle):
             await self._producer.commit_transaction()
 
     async def _send_batch(self, topic: str, partition: int, batch: BatchBuilder) -> int:
-        async with attempt(f"write to {topic}[{partition}]", _DEADLINE_S):
+        async with attempt(f"write to {topic}[{partition}]", _DEADLINE_S, self._throttle):
             if partition not in await self._producer.partitions_for(topic):
                 raise UnknownTopicOrPartitionError
             delivery = await self._producer.send_batch(batch, topic, partition=partition)
@@ -90,10 +95,11 @@ async def open_writer(
         max_batch_size=BATCH_BYTES,
         retry_backoff_ms=_RETRY_PAUSE_MS,
     )
+    throttle = hook(producer.client, may_create_topics=True)
     try:
         async with connecting(kafka):
             await producer.start()
-        yield Writer(producer)
+        yield Writer(producer, throttle)
     finally:
         await _drop(producer)
 
