@@ -1,7 +1,5 @@
 """The rules in full: what each metric makes of one event. The kernel takes the plain events, and leaves it the rest."""
 
-import itertools
-import math
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -9,11 +7,13 @@ from streamsketch._decode import values
 from streamsketch._decode.calendar import Calendar
 from streamsketch._decode.csv.cells import Cell
 from streamsketch._decode.event import Event
+from streamsketch._decode.found import Found, flattened, per_element
 from streamsketch._decode.json.documents import find
-from streamsketch._decode.refusal import MAX_FAN_OUT, MAX_KEY_BYTES, Refusal
+from streamsketch._decode.refusal import Refusal
 from streamsketch._decode.times import TimeRules
 from streamsketch._ingest.aggregation import AggregatedMetric, Aggregation
 from streamsketch._ingest.fold import RowFolder
+from streamsketch._ingest.pairing import Fields, grouped, matching, read_items
 from streamsketch._time import format_instant
 
 _READERS: dict[str, Callable[[object], bytes | int | float | None]] = {
@@ -21,7 +21,6 @@ _READERS: dict[str, Callable[[object], bytes | int | float | None]] = {
     "int64": values.int64_id,
     "number": values.number,
 }
-_Fields = dict[str, list[object]]
 
 
 class Verdict(NamedTuple):
@@ -48,35 +47,44 @@ class Rules:
             if only_metrics is not None and metric.name not in only_metrics:
                 continue
             try:
-                if not _passes_where(metric, fields):
+                if (passed := _passing(metric, fields)) is None:
                     verdict.skipped[metric.name] = "filtered"
-                elif not (items := _items(metric, fields)):
+                elif not (items := _items(metric, passed)):
                     verdict.skipped[metric.name] = "no_value"
                 elif isinstance(start_ms := windows[metric.time], Refusal):
                     verdict.refused[metric.name] = start_ms
                 else:
-                    self._folder.add(metric.index, start_ms, _keys(metric, fields, len(items)), items)
+                    self._add(metric, start_ms, passed, items)
                     verdict.counted.append(metric.name)
             except Refusal as refusal:
                 verdict.refused[metric.name] = refusal.with_traceback(None)
         return verdict
 
-    def _pick(self, event: Event) -> _Fields:
-        fields: _Fields = {}
+    def _add(self, metric: AggregatedMetric, start_ms: int, fields: Fields, items: Found) -> None:
+        groups = grouped(metric.by, fields, items)
+        if isinstance(items, list):
+            # They lie in no list's elements, so every key has them all.
+            self._folder.add(metric.index, start_ms, groups, items)
+        else:
+            for key, own in groups.items():
+                self._folder.add(metric.index, start_ms, [key], own)
+
+    def _pick(self, event: Event) -> Fields:
+        fields: Fields = {}
         for path in self._aggregation.projection.fields:
             found = find(event.document, path)
             if found is None:
                 found = find(event.record_fields, path)
             elif (comma := event.decimal_comma) is not None:
-                found = [Cell(value.strip(" \t"), comma) if isinstance(value, str) else value for value in found]
+                found = _as_cells(found, comma)
             if found is not None:
                 fields[path] = found
         return fields
 
-    def _window_or_refusal(self, path: str | None, fields: _Fields, stamp_ms: int) -> int | Refusal:
+    def _window_or_refusal(self, path: str | None, fields: Fields, stamp_ms: int) -> int | Refusal:
         """The start of the event's window. A good time is progress even if no metric takes its event."""
         try:
-            instant_ms = _stamp(stamp_ms) if path is None else self._instant(path, fields.get(path, []))
+            instant_ms = _stamp(stamp_ms) if path is None else self._instant(path, flattened(fields.get(path, [])))
         except Refusal as refusal:
             return refusal.with_traceback(None)
         if instant_ms > self._folder.latest_allowed_ms:
@@ -109,36 +117,20 @@ def _in_field(path: str, refusal: Refusal) -> Refusal:
     return Refusal(refusal.reason, f"{path}: {refusal.detail}")
 
 
-def _passes_where(metric: AggregatedMetric, fields: _Fields) -> bool:
-    return all(
-        any(values.is_choice(value, choices) for value in fields.get(path) or [None])
-        for path, choices in metric.config.where.items()
-    )
+def _as_cells(found: Found, decimal_comma: bool) -> Found:
+    if isinstance(found, list):
+        return [Cell(value.strip(" \t"), decimal_comma) if isinstance(value, str) else value for value in found]
+    return per_element(found.list_id, [_as_cells(element, decimal_comma) for element in found.elements])
 
 
-def _items(metric: AggregatedMetric, fields: _Fields) -> list[bytes | int | float]:
-    path, read = metric.item.field, _READERS[metric.item.kind]
+def _passing(metric: AggregatedMetric, fields: Fields) -> Fields | None:
+    where = metric.config.where
+    return matching(fields, where, (metric.item.field, *metric.by)) if where else fields
+
+
+def _items(metric: AggregatedMetric, fields: Fields) -> Found:
+    path = metric.item.field
     try:
-        return [item for value in fields.get(path, []) if (item := read(value)) is not None]
+        return read_items(fields.get(path, []), _READERS[metric.item.kind])
     except Refusal as refusal:
         raise _in_field(path, refusal) from None
-
-
-def _keys(metric: AggregatedMetric, fields: _Fields, item_count: int) -> list[tuple[bytes, ...]]:
-    """Every combination of the values of the `by` fields, once."""
-    choices = []
-    for path in metric.by:
-        try:
-            choices.append({values.key_value(value).encode() for value in fields.get(path) or [None]})
-        except Refusal as refusal:
-            raise _in_field(path, refusal) from None
-    if sum(max(map(len, texts)) for texts in choices) > MAX_KEY_BYTES:
-        raise Refusal("invalid_key", f"{', '.join(metric.by)}: the key is over {MAX_KEY_BYTES >> 10} KB")
-    key_count = math.prod(map(len, choices))
-    if key_count > MAX_FAN_OUT or key_count * item_count > 100 * MAX_FAN_OUT:
-        raise Refusal(
-            "too_many_values",
-            f"its lists make {key_count:,} keys of {item_count:,} items each, "
-            f"and the limits are {MAX_FAN_OUT:,} keys and {100 * MAX_FAN_OUT:,} items in all",
-        )
-    return list(itertools.product(*choices))

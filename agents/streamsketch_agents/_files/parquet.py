@@ -53,7 +53,8 @@ class Parquet:
     def blocks(self, on_read: Callable[[int], object]) -> Iterator[Block]:
         """With no fields asked for, every column is read."""
         names, fields = self._schema.names, self._needs.fields
-        roots = {field.split(".")[0] for field in fields}
+        # A column's own name may hold dots.
+        roots = {field[:end] for field in fields for end, letter in enumerate(field + ".") if letter == "."}
         spelled = dict(zip(names, spelled_as(names, fields), strict=True))
         row = 1
         with _explaining_errors():

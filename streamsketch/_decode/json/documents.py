@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import orjson
 
+from streamsketch._decode.found import Column, Found, per_element
 from streamsketch._decode.refusal import MAX_DEPTH, MAX_EVENT_BYTES, Refusal
 
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -57,18 +58,23 @@ def _depth(document: object) -> int:
     return depth
 
 
-def find(document: object, path: str) -> list[object] | None:
-    """The values at a dotted path, or None if there is no such field. Every list on the way is opened.
+def find(document: object, path: str) -> Found | None:
+    """The values at a dotted path, or None if there is no such field. Lists within a list are part of it.
 
     A name may hold dots itself, and the longest name that leads somewhere wins.
     """
     if isinstance(document, list):
-        found = [values for item in document if (values := find(item, path)) is not None]
-        return [value for values in found for value in values] if found else None
+        # The usual element, which has one value under that very name, needs no search.
+        column: list[object] = [item.get(path, []) if isinstance(item, dict) else [] for item in document]
+        if column and list not in map(type, column):
+            return Column(id(document), column)
+        found = [find(item, path) for item in _leaves(document)]
+        return per_element(id(document), found) if found.count(None) < len(found) else None
     if not isinstance(document, dict):
         return None
     if path in document:
-        return list(_leaves(document[path]))
+        value = document[path]
+        return list(_leaves(value)) if isinstance(value, list) else [value]
     dot = len(path)
     while (dot := path.rfind(".", 0, dot)) >= 0:
         if (values := find(document.get(path[:dot]), path[dot + 1 :])) is not None:
@@ -76,12 +82,12 @@ def find(document: object, path: str) -> list[object] | None:
     return None
 
 
-def _leaves(value: object) -> Iterator[object]:
-    if isinstance(value, list):
-        for item in value:
+def _leaves(items: list[object]) -> Iterator[object]:
+    for item in items:
+        if isinstance(item, list):
             yield from _leaves(item)
-    else:
-        yield value
+        else:
+            yield item
 
 
 def paths_in(document: object, prefix: str = "") -> set[str]:
