@@ -34,7 +34,7 @@ channels:
               pattern: '^\["[^"]+",\{.*\},"[0-9]+[a-z]+","[^"]+Z"\]$'
   results:
     address: "{name}.results"
-    description: Compacted. Read it committed, and keep the highest revision of each key.
+    description: Compacted. Read it committed, and keep the highest revision of each key. A record with no value deletes a row.
     parameters: {name: {$ref: "#/components/parameters/name"}}
     servers: [{$ref: "#/servers/kafka"}]
     messages:

@@ -214,6 +214,27 @@ paths:
         "401": {$ref: "#/components/responses/NoToken"}
         "403": {$ref: "#/components/responses/ForeignHost"}
 
+  /v1/wait:
+    get:
+      operationId: wait
+      summary: Wait until this server's answers hold all that is in the input topics now.
+      parameters:
+        - name: timeout
+          in: query
+          description: In seconds.
+          schema: {type: number, exclusiveMinimum: 0, maximum: 3600, default: 60}
+      responses:
+        "200":
+          description: They do. At once under `serve` and `demo`.
+          content:
+            application/json:
+              schema: {type: object, required: [status], properties: {status: {const: caught up}}}
+        "400": {$ref: "#/components/responses/WrongCall"}
+        "401": {$ref: "#/components/responses/NoToken"}
+        "403": {$ref: "#/components/responses/ForeignHost"}
+        "404": {$ref: "#/components/responses/NoCombiner"}
+        "503": {$ref: "#/components/responses/Behind"}
+
   /metrics:
     get:
       operationId: metrics
@@ -289,6 +310,7 @@ components:
     ForeignHost: {description: A server with no token was called by another name than localhost., content: *error}
     NoCombiner: {description: This worker has no combiner role., content: *error}
     OutOfTime: {description: The query ran past the server's time limit., content: *error}
+    Behind: {description: "Time ran out, and the error says which stage is behind. Or the server is busy or stopping.", content: *error}
     NotReady: {description: "The server is restoring, busy or stopping. Try again.", content: *error}
 
   schemas:
@@ -416,9 +438,32 @@ components:
       type: object
       properties:
         roles: {type: array, items: {type: string}, description: Those of this process.}
-        problems: {type: array, items: {type: string}, description: What keeps this process from being ready.}
-        events: {type: integer, description: Read so far.}
-        dead_letters: {type: integer}
-        lag: {type: integer, description: Input records not yet read.}
+        problems:
+          type: array
+          items: {type: string}
+          description: What keeps this process from being ready, partitions that nobody owns, and standing queries that fail here.
+        events: {type: [integer, "null"], description: "Read so far. Like each figure here, null while it is unknown."}
+        dead_letters: {type: [integer, "null"]}
+        dead_letter_reasons:
+          type: [array, "null"]
+          description: Of the last 1,000 offsets of NAME.dead-letters, commonest first. The place and detail are the newest example's.
+          items:
+            type: object
+            required: [reason, count, topic, partition, offset, detail]
+            properties:
+              reason: {type: string}
+              count: {type: integer}
+              topic: {type: string}
+              partition: {type: integer}
+              offset: {type: integer}
+              detail: {type: string}
+        lag: {type: [integer, "null"], description: Input records not yet read.}
+        stage_lag:
+          type: object
+          description: The offsets that each stage has yet to pass on. Only on a worker.
+          properties:
+            ingest: {type: [integer, "null"], description: "Of the input topics, as `lag`."}
+            window: {type: [integer, "null"], description: Of NAME.partials.}
+            store: {type: [integer, "null"], description: Of NAME.snapshots. Null on a worker that is no combiner.}
         watermark: {$ref: "#/components/schemas/OptionalTime"}
         demo: {type: object, description: "Only under `demo`, for its dashboard. Its contents may change."}

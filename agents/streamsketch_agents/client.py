@@ -14,6 +14,7 @@ import orjson
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch_agents._answers import Answer, Options, Row, pairs_of, read_answer
 from streamsketch_agents._http.access import read_token
+from streamsketch_agents._http.defaults import LONGEST_WAIT_S, WAIT_S
 from streamsketch_agents._http.fetching import fetch, opened
 
 __all__ = ["Answer", "Client", "Row", "StreamsketchError", "UsageError"]
@@ -65,6 +66,12 @@ class Client:
                 elif name == b"trouble":
                     raise StreamsketchError(f"{self._url}: {orjson.loads(data)['error']}")
         raise StreamsketchError(f"{self._url}: the server ended the stream; watch again once it is back")
+
+    def wait(self, *, timeout_s: float = WAIT_S) -> None:
+        """Until answers hold all that is in the input topics now. Out of time, it raises and says what is behind."""
+        if not 0 < timeout_s <= LONGEST_WAIT_S:
+            raise UsageError(f"timeout_s: got {timeout_s}, wants seconds, above 0 and at most {LONGEST_WAIT_S}")
+        fetch(self._url, "wait", pairs_of(timeout=timeout_s), self._token, timeout_s + self._timeout_s)
 
     def _get(self, route: str, /, **arguments: object) -> Any:
         return orjson.loads(fetch(self._url, route, pairs_of(**arguments), self._token, self._timeout_s))

@@ -10,6 +10,7 @@ from streamsketch._suggestions import suggestion
 from streamsketch._time import EARLIEST_MS, LATEST_MS, format_instant
 
 Document = dict[str, Any]
+_OF_A_QUERY = {"expr", "window", "step"}
 
 
 def answer_catalog(source: Source) -> Document:
@@ -26,7 +27,10 @@ def answer_catalog(source: Source) -> Document:
         "rollups": source.rollups,
         "watermark": format_instant(source.watermark_ms) if EARLIEST_MS < source.watermark_ms < LATEST_MS else None,
         "metrics": metrics,
-        "queries": [{"name": name, **query.model_dump(mode="json")} for name, query in definition.queries.items()],
+        "queries": [
+            {"name": name, **query.model_dump(mode="json", include=_OF_A_QUERY)}
+            for name, query in definition.queries.items()
+        ],
     }
 
 

@@ -2,6 +2,7 @@
 
 A row exists once its last step has begun, by the newest event or the watermark, and one of its operands has a window
 in range. A row that reaches past retention is left as it was last published, since the store no longer holds all of it.
+One that is past the query's own retention no longer exists.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -18,7 +19,7 @@ from streamsketch._query.requests import Query, Scope
 from streamsketch._query.running import run
 from streamsketch._query.source import Source
 from streamsketch._records.results import Result, encode_result_key
-from streamsketch._time import DAY_MS, HOUR_MS, Grid, Span
+from streamsketch._time import DAY_MS, HOUR_MS, START_OF_TIME, Grid, Span, to_instant
 from streamsketch._time.parsing import Range, is_relative
 
 # How far moving by a calendar unit and back again can land from where it began.
@@ -42,14 +43,31 @@ def check_standing_queries(definition: Definition) -> None:
 
 def changed_results(source: Source, name: str, changes: Changes | None) -> Iterator[tuple[bytes, Result]]:
     """The rows that may have changed, oldest first, each with its Kafka key. With no `changes`, every row."""
+    for _, results in changed_rows(source, name, changes, START_OF_TIME):
+        yield from results
+
+
+def changed_rows(
+    source: Source, name: str, changes: Changes | None, after_ms: int
+) -> Iterator[tuple[int, list[tuple[bytes, Result]]]]:
+    """Those results that end after an instant, a range at a time, with its end. One may stop and go on from there."""
     query, steps = _prepared(source.definition, name)
     planner, needs = Planner(source), RowNeeds.of(query.expression)
     rows = _Rows(source, planner, needs.selectors, steps)
-    plans = (planner.row(needs, span, {}) for span in rows.touched(changes))
-    for estimation in run(source, plans, query.precision):
-        for row in estimation.rows(query.expression):
-            result = Result(name, query.text, row)
-            yield encode_result_key(result, whole_query=not rows.moving), result
+    spans = rows.touched(changes, max(after_ms, expired_through_ms(source, name)))
+    for estimation in run(source, (planner.row(needs, span, {}) for span in spans), query.precision):
+        if results := [Result(name, query.text, row) for row in estimation.rows(query.expression)]:
+            keyed = [(encode_result_key(result, whole_query=not rows.moving), result) for result in results]
+            yield to_instant(results[0].row.end), keyed
+
+
+def expired_through_ms(source: Source, name: str) -> int:
+    """Rows that end at or before this are past the query's own retention. No clock is asked, since it may be wrong."""
+    query = source.definition.queries[name]
+    # A query whose operands all have periods has one row, whose end may move, so that it would come back.
+    if query.retention_ms is None or all(selector.period for selector in operands(parse(query.expr))):
+        return START_OF_TIME
+    return max(source.watermark_ms - query.retention_ms, START_OF_TIME)
 
 
 def _prepared(definition: Definition, name: str) -> tuple[Query, Steps]:
@@ -79,7 +97,7 @@ class _Rows:
         self.moving = [selector for selector in selectors if not selector.period]
         self._fixed = [(one.metric, self._timeline.range_of(one, (0, 0))) for one in selectors if one.period]
 
-    def touched(self, changes: Changes | None) -> Iterator[Range]:
+    def touched(self, changes: Changes | None, after_ms: int) -> Iterator[Range]:
         extents = self._source.extents
         stored = [(one, extents[one.metric]) for one in self._selectors if one.metric in extents]
         if not stored:
@@ -88,11 +106,15 @@ class _Rows:
             changes = None
         if not self.moving:
             row = hull([span for _, span in self._fixed])
-            yield from [row] if changes is None and self._exists(row, self._selectors) else []
+            yield from [row] if changes is None and row[1] > after_ms and self._exists(row, self._selectors) else []
             return
         horizon_ms = max(self._source.watermark_ms, *(span[1] for _, span in stored))
         first_ms, last_ms = hull([span for _, span in stored] + [self._reach(*each) for each in stored])
         last_ms = self._steps.grid.ceil(last_ms)
+        if after_ms >= last_ms:
+            return
+        if after_ms > first_ms:
+            first_ms = self._steps.grid.floor(after_ms)
         candidates = [(first_ms, last_ms)] if changes is None else self._candidates(changes)
         aligned = (
             (self._steps.grid.floor(start_ms), self._steps.grid.ceil(end_ms))

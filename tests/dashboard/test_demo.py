@@ -141,3 +141,4 @@ def test_the_truth_is_what_sketches_large_enough_to_be_exact_say(tmp_path):
     assert [(one.exact, one.estimate) for one in comparisons] == [(True, one.truth) for one in comparisons]
     assert min(one.truth for one in comparisons) > 100
     assert counting.status()["dead_letters"] == 1
+    assert [each["reason"] for each in counting.status()["dead_letter_reasons"]] == ["invalid_json"]

@@ -242,3 +242,21 @@ def test_health_shows_a_workers_problems_while_nothing_can_be_answered(page, url
     show(page, url, "health")
     expect(figure(page, "Lag")).to_have_text("1,234")
     expect(page.locator(".stack .notice")).to_have_text(HOSTILE)
+
+
+def test_health_takes_no_unknown_total_for_zero_and_shows_stages_and_reasons(page, url):
+    status = {"roles": ["combiner"], "problems": [], "stage_lag": dict.fromkeys(["ingest", "window", "store"])}
+    status |= dict.fromkeys(["events", "dead_letters", "dead_letter_reasons", "lag", "watermark"])
+    page.route("**/v1/status*", lambda route: route.fulfill(json=status))
+    show(page, url, "health")
+    for title in ("Events a second", "Lag", "Dead letters"):
+        expect(figure(page, title)).to_have_text("\N{EN DASH}")
+
+    reason = {"reason": "invalid_time", "count": 2, "topic": "events", "partition": 1, "offset": 7, "detail": HOSTILE}
+    status |= {"events": 3_000_000, "dead_letters": 2, "dead_letter_reasons": [reason], "lag": 5}
+    status["stage_lag"] = {"ingest": 5, "window": 1200, "store": 0}
+    expect(figure(page, "Events a second")).to_have_text("0")
+    assert set(plotted(page)[0][0]) <= {None, 0}
+    stages, reasons = (cells(page.locator(".card", has_text=title)) for title in ("Stages", "Why events were refused"))
+    assert [(row[0], row[-1]) for row in stages] == [("Ingest", "5"), ("Window", "1,200"), ("Store", "0")]
+    assert reasons == [["invalid_time", "2", "events[1] offset 7", HOSTILE]]

@@ -156,6 +156,9 @@ def test_each_command_works_with_only_the_documented_acls(broker, authority, tmp
         place = ["--metric", "users", "--key", "page=/", "--at", format_instant(NOON_MS), "--events", 5]
         invoke("import", config_for("dead-letters replay"), sketch, *place)
         worker.wait_count(205).wait(lambda: owner.documents("results"))
+        assert worker.get("/v1/wait")[0] == 200
+        assert "null" not in worker.get("/v1/status")[1].partition('"watermark"')[0]
+        assert worker.metric("unowned_partitions") == 0
         asyncio.run(trim_partials())
         assert worker.metric("failures_total") == 0
         assert worker.stop() == 0

@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from streamsketch_agents._combiner import lanes
 from streamsketch_agents._config_file import load_pipeline
 from streamsketch_agents._ingest import back_pressure
 from streamsketch_agents._runtime.context import Context
@@ -13,7 +14,7 @@ from streamsketch_agents._store.cache_file import claim_cache_file
 from streamsketch_agents._window.stage import WindowStage
 from streamsketch_agents._worker.app import run_agents
 from streamsketch_agents._worker.worker import Worker
-from tests.support.deployment import event
+from tests.support.deployment import NOON_MS, USERS, event
 
 
 @asynccontextmanager
@@ -77,3 +78,31 @@ async def test_a_bug_in_an_agent_ends_the_worker_instead_of_being_skipped(deploy
     # Each partition has its own task, so more than one may meet the bug before the rest are cancelled.
     _, other_errors = raised.value.split(ZeroDivisionError)
     assert other_errors is None
+
+
+async def test_a_standing_query_that_fails_holds_up_no_other_and_loses_no_change(deployment, monkeypatch):
+    broken, next_piece = set(), lanes.next_piece
+
+    async def until_published(**estimates):
+        async with asyncio.timeout(60):
+            while True:
+                rows = (await asyncio.to_thread(deployment.latest, "results")).values()
+                if {name: sum(row["estimate"] for row in rows if row["query"] == name) for name in "ab"} == estimates:
+                    return
+
+    monkeypatch.setattr(lanes, "_RETRY_AFTER_S", 0.1)
+    monkeypatch.setattr(lanes, "next_piece", lambda *given: 1 / 0 if given[1] in broken else next_piece(*given))
+    deployment.configure(USERS + '[queries]\na = { expr = "users" }\nb = { expr = "users" }\n')
+    async with running(deployment, "ingest", "window", "combiner") as worker:
+        await until(lambda: not worker.not_ready())
+        await asyncio.to_thread(deployment.send, [event("ann")])
+        await until_published(a=1, b=1)
+        broken.add("a")
+        for sent in (2, 3):
+            await asyncio.to_thread(deployment.send, [event("bob", ts=NOON_MS + sent * 3_600_000)])
+            await until_published(a=1, b=sent)
+        assert worker.status()["problems"] == ["queries.a: ZeroDivisionError: division by zero"]
+        assert not worker.not_ready()
+        broken.clear()
+        await until_published(a=3, b=3)
+        assert not worker.status()["problems"]

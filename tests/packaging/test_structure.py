@@ -50,7 +50,7 @@ MEMBERS = {
         "cdf compactors from_bytes high_rank_accuracy is_empty k max merge min n pmf quantile quantile_bounds rank "
         "rank_bounds retained skipped to_bytes update update_many"
     ),
-    "streamsketch_agents.client.Client": "export funnel query retention watch",
+    "streamsketch_agents.client.Client": "export funnel query retention wait watch",
     "streamsketch_agents.operators.Sketches": "add close consume query",
     "streamsketch_agents.topics.Topics": "from_config results snapshots",
 }

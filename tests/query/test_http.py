@@ -8,7 +8,7 @@ import pytest
 
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._query import limits
-from streamsketch_agents._http import query_pool
+from streamsketch_agents._http import query_pool, waiting
 from streamsketch_agents._http.access import Access, check_access
 from streamsketch_agents._http.fetching import fetch
 from streamsketch_agents._http.server import serving
@@ -233,3 +233,31 @@ def test_serve_answers_the_query_command_and_stops_on_sigterm(store, monkeypatch
         with pytest.raises(StreamsketchError, match="the token is missing or wrong"):
             fetch(server.url, "query", [("expr", "users")])
         assert server.stop() == 0
+
+
+async def test_a_wait_on_a_store_ends_at_once_and_its_length_is_bounded(store):
+    async with client(Service(store)) as session:
+        assert await get(session, "/v1/wait") == (200, {"status": "caught up"})
+        for timeout in ("0", "nan", "3601", "soon"):
+            assert (await get(session, "/v1/wait", timeout=timeout))[0] == 400
+
+
+async def test_too_many_waits_are_turned_away_until_a_client_leaves(store, monkeypatch):
+    monkeypatch.setattr(waiting, "WAITS", 1)
+    began, ended = asyncio.Event(), asyncio.Event()
+
+    async def delays():
+        began.set()
+        try:
+            yield "window is behind"
+            await asyncio.Event().wait()
+        finally:
+            ended.set()
+
+    async with client(Service(store, delays=delays)) as session:
+        first = asyncio.create_task(get(session, "/v1/wait", timeout="3600"))
+        await until(began.is_set)
+        assert "the limit" in (await get(session, "/v1/wait"))[1]["error"]
+        first.cancel()
+        await until(ended.is_set)
+        assert await get(session, "/v1/wait", timeout="0.1") == (503, {"error": "after 0.1 s, window is behind"})

@@ -15,14 +15,18 @@ _CHECK_FILE_EVERY_S = 2
 
 
 class CombinerAgent:
-    def __init__(self, context: Context, meta: MetaLog, replica: Replica) -> None:
+    def __init__(self, context: Context, meta: MetaLog, replica: Replica, query_timeout_s: float) -> None:
         self._context = context
         self._meta = meta
         self._replica = replica
+        self._query_timeout_s = query_timeout_s
         self.topics = [context.topics.meta]
+        self.failing_queries: dict[str, str] = {}
+        """Why each fails, while this combiner is the one that publishes."""
 
     async def run_partition(self, allotment: Allotment, topic: str, partition: int) -> None:
-        await Publisher(self._context, self._meta, self._replica).run(part_name("combiner", topic, partition))
+        publisher = Publisher(self._context, self._meta, self._replica, self._query_timeout_s, self.failing_queries)
+        await publisher.run(part_name("combiner", topic, partition))
 
     async def follow_snapshots(self, part: str) -> NoReturn:
         async with AsyncExitStack() as stack:

@@ -11,6 +11,7 @@ from streamsketch_agents._demo import story
 from streamsketch_agents._demo.shop import Shop, json_lines
 from streamsketch_agents._demo.truth import Comparison, Truth
 from streamsketch_agents._embedded import Embedded
+from streamsketch_agents._runtime.recent_letters import RecentLetters
 
 PIPELINE = parse_pipeline(story.CONFIG, lambda name: None)
 _WHOLE_WEEKS = 5
@@ -27,6 +28,7 @@ class ShopCounting:
         self._ingest = Ingest(PIPELINE, topic=None)
         self._truth = Truth()
         self._comparisons: list[Comparison] = []
+        self._letters = RecentLetters()
         self.tally = Tally()
         # From a Monday, so that the first weekly cohort is whole.
         self.through_ms = Grid(Span(1, "w"), PIPELINE.windows.timezone).floor(opened_ms) - _WHOLE_WEEKS * WEEK_MS
@@ -44,6 +46,8 @@ class ShopCounting:
         self._embedded.add(drained.partials)
         self._embedded.commit(to_ms - PIPELINE.windows.grace_ms)
         self._truth.add(events, to_ms)
+        for letter in drained.dead_letters:
+            self._letters.add(letter)
         self.tally += drained.tally
         self.through_ms = to_ms
 
@@ -58,6 +62,7 @@ class ShopCounting:
             "problems": [],
             "events": self.tally.read,
             "dead_letters": self.tally.rejected,
+            "dead_letter_reasons": self._letters.reasons(),
             "lag": 0,
             "watermark": format_instant(self.through_ms - PIPELINE.windows.grace_ms),
             "demo": {

@@ -16,8 +16,11 @@ from streamsketch_agents._http.live import add_live
 from streamsketch_agents._http.page import add_page
 from streamsketch_agents._http.query_pool import QUERY_POOL, QueryPool
 from streamsketch_agents._http.service import Service
+from streamsketch_agents._http.waiting import add_wait
 
 _HEADERS_OF_STATUS = {401: {hdrs.WWW_AUTHENTICATE: "Bearer"}, 503: {hdrs.RETRY_AFTER: "1"}}
+# Whoever polls /metrics more often than this never waits for the broker.
+_METRICS_GOOD_FOR_S = 5
 
 
 def add_routes(app: web.Application, service: Service, access: Access) -> None:
@@ -44,9 +47,13 @@ def add_routes(app: web.Application, service: Service, access: Access) -> None:
         return _json({"status": "ready"})
 
     async def status(request: web.Request) -> web.Response:
+        if service.refresh:
+            await service.refresh(0)
         return _json(service.status())
 
     async def metrics(request: web.Request) -> web.Response:
+        if service.refresh:
+            await service.refresh(_METRICS_GOOD_FOR_S)
         return web.Response(body=generate_latest(service.registry), headers={hdrs.CONTENT_TYPE: CONTENT_TYPE_LATEST})
 
     app.middlewares.append(guard)
@@ -59,6 +66,7 @@ def add_routes(app: web.Application, service: Service, access: Access) -> None:
     for route in ROUTES:
         app.router.add_get(f"/v1/{route}", partial(_answer, route))
     add_live(app)
+    add_wait(app, service)
     add_page(app)
 
 

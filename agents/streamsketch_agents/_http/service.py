@@ -1,6 +1,6 @@
 """What the API needs from the process that serves it."""
 
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,3 +26,7 @@ class Service:
     """Called on the event loop when a query finds the store damaged."""
     writes_store: bool = False
     """Whether this process is the store's only writer, and so may keep connections to it between queries."""
+    refresh: Callable[[float], Awaitable[None]] | None = None
+    """Renews the figures of `status` and `registry`. It waits, briefly, only if they are older than so many seconds."""
+    delays: Callable[[], AsyncGenerator[str, None]] | None = None
+    """Says what is behind, until answers hold all that has been sent. None where they always do."""

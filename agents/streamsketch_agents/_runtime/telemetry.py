@@ -21,6 +21,8 @@ class Telemetry:
         self.results = self._counter("results", "Results of standing queries published.")
         self.failures = self._counter("failures", "Times that a part of the worker failed and began again.")
         self.lag = self._gauge("lag_offsets", "Offsets still to be read in a partition that we own.", *_PARTITION)
+        self.stage_lag = self._gauge("stage_lag_offsets", "Offsets that a whole stage has yet to pass on.", "stage")
+        self.unowned = self._gauge("unowned_partitions", "Partitions of a role that no worker owns.", "role")
         self.watermark_delay = self._gauge("watermark_delay_seconds", "How far the watermark is behind the clock.")
         self.keys = self._gauge("keys", "Keys in this worker's store.", "metric")
         self.sketch_bytes = self._gauge("sketch_bytes", "Memory held by the sketches of a partition.", *_PARTITION)

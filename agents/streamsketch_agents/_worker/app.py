@@ -39,6 +39,7 @@ async def run_agents(worker: Worker) -> None:
     try:
         async with asyncio.TaskGroup() as group:
             group.create_task(worker.follow_topics())
+            group.create_task(worker.lookout.run())
             try:
                 await app.start()
                 for role, assignments in channels.items():

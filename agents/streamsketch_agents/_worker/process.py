@@ -34,7 +34,7 @@ async def run_worker(
     asyncio.get_running_loop().set_exception_handler(ignore_repeated_errors)
     context = Context(pipeline)
     with claim_cache_file(state_dir, pipeline.name) as file:
-        worker = Worker(context, roles, file)
+        worker = Worker(context, roles, file, query_timeout_s)
         service = Service(
             file.path,
             not_ready=worker.not_ready,
@@ -45,6 +45,8 @@ async def run_worker(
             registry=context.telemetry.registry,
             query_timeout_s=query_timeout_s,
             writes_store=True,
+            refresh=worker.lookout.refresh,
+            delays=worker.delays,
         )
         _tune_collector()
         async with serving(service, access, port) as url:

@@ -1,16 +1,18 @@
 """Puts a worker's parts together, by role."""
 
 import asyncio
-from collections.abc import AsyncIterable, Collection
+import math
+from collections.abc import AsyncGenerator, AsyncIterable, Collection
 from functools import partial
 from typing import Any
 
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch._time import START_OF_TIME, format_instant
 from streamsketch_agents._combiner.agent import CombinerAgent
+from streamsketch_agents._http.defaults import QUERY_TIMEOUT_S
 from streamsketch_agents._ingest.agent import IngestAgent
 from streamsketch_agents._kafka.membership import Assignment, OnAssignment
-from streamsketch_agents._kafka.topics import group_name
+from streamsketch_agents._kafka.topics import ROLES, group_name
 from streamsketch_agents._runtime.agent import Agent
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.manifest import agree_on_manifest
@@ -19,18 +21,27 @@ from streamsketch_agents._runtime.ownership import Ownership
 from streamsketch_agents._runtime.replica import Replica
 from streamsketch_agents._store.cache_file import CacheFile
 from streamsketch_agents._window.agent import WindowAgent
+from streamsketch_agents._worker.status.look import Looker
+from streamsketch_agents._worker.status.lookout import Lookout
+from streamsketch_agents._worker.status.stages import STAGES, Stages, describe_unowned
+from streamsketch_agents._worker.status.waiting import delays
 
 
 class Worker:
-    """Await `prepare`. Then run `follow_topics`, and for each role `stay_in_group` feeding `work`."""
+    """Await `prepare`. Then run `follow_topics` and `lookout`, and for each role `stay_in_group` feeding `work`."""
 
-    def __init__(self, context: Context, roles: Collection[str], file: CacheFile) -> None:
+    def __init__(
+        self, context: Context, roles: Collection[str], file: CacheFile, query_timeout_s: float = QUERY_TIMEOUT_S
+    ) -> None:
         self.context = context
         self.roles = roles
         self._health = context.health
         self._meta = MetaLog(context)
         self._replica = Replica(context, self._meta, file)
-        self._combiner = CombinerAgent(context, self._meta, self._replica)
+        self._combiner = CombinerAgent(context, self._meta, self._replica, query_timeout_s)
+        self._stages = Stages(context, self._meta, self._replica)
+        self._has_read_meta = False
+        self.lookout = Lookout(context, Looker(context, self._meta, roles))
         self._agents: dict[str, Agent] = {
             "ingest": IngestAgent(context, self._meta),
             "window": WindowAgent(context, self._meta, self._replica),
@@ -40,9 +51,14 @@ class Worker:
         for role in roles:
             self._health.waiting(f"{role} group", "joining")
         context.telemetry.watermark_delay.set_function(self._watermark_delay_s)
+        for stage in STAGES:
+            context.telemetry.stage_lag.labels(stage).set_function(partial(self._lag_sample, stage))
+        for role in ROLES:
+            context.telemetry.unowned.labels(role).set_function(partial(self._unowned_sample, role))
 
     async def prepare(self) -> None:
         await self._health.keep_trying("pipeline", partial(agree_on_manifest, self.context, self._meta))
+        self._has_read_meta = True
 
     async def follow_topics(self) -> None:
         async with asyncio.TaskGroup() as group:
@@ -76,19 +92,41 @@ class Worker:
         return self._health.not_ready() or self.context.registry.problem or restoring
 
     def status(self) -> dict[str, Any]:
-        """The counts are the whole pipeline's, as of each input partition's last commit."""
+        """The counts are the whole pipeline's, as of each input partition's last commit. An unknown one is None."""
+        look, lags = self.lookout.latest, {stage: self._lag(stage) for stage in STAGES}
         inputs, watermark_ms = self._meta.all_of(IngestCheckpoint), self._watermark_ms()
         problems = [f"{part}: {problem}" for part, problem in self._health.problems.items()]
         if self.context.registry.problem:
             problems.append(self.context.registry.problem)
+        problems += [describe_unowned(role, partitions) for role, partitions in look.unowned.items() if partitions]
+        problems += [f"queries.{name}: {problem}" for name, problem in self._combiner.failing_queries.items()]
         return {
             "roles": list(self.roles),
             "problems": problems,
-            "events": sum(checkpoint.events for checkpoint in inputs),
-            "dead_letters": sum(checkpoint.dead_letters for checkpoint in inputs),
-            "lag": sum(checkpoint.lag for checkpoint in inputs),
+            "events": sum(checkpoint.events for checkpoint in inputs) if self._has_read_meta else None,
+            "dead_letters": sum(checkpoint.dead_letters for checkpoint in inputs) if self._has_read_meta else None,
+            "dead_letter_reasons": look.letter_reasons,
+            "lag": lags["ingest"],
+            "stage_lag": lags,
             "watermark": None if watermark_ms is None else format_instant(watermark_ms),
         }
+
+    def delays(self) -> AsyncGenerator[str, None]:
+        return delays(self.lookout, self._stages, self._meta, self._replica)
+
+    def _lag(self, stage: str) -> int | None:
+        look = self.lookout.latest
+        if stage != "store":
+            return self._stages.lag(look, stage)
+        # Without the broker, the checkpoints that we hold may be old.
+        return self._stages.store_lag() if look.extents and "combiner" in self.roles else None
+
+    def _lag_sample(self, stage: str) -> float:
+        return math.nan if (lag := self._lag(stage)) is None else lag
+
+    def _unowned_sample(self, role: str) -> float:
+        unowned = self.lookout.latest.unowned
+        return len(unowned[role]) if role in unowned else math.nan
 
     def _watermark_ms(self) -> int | None:
         heard = [checkpoint.watermark_ms for checkpoint in self._meta.all_of(WindowCheckpoint)]

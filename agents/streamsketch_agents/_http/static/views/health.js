@@ -5,13 +5,21 @@ import { card, state, table, tile } from "../parts.js";
 
 const MOST_SAMPLES = 300;
 const SHORTEST_GAP_MS = 1500;
+const UNKNOWN = "not known just now";
+const STAGES = [
+  ["ingest", "Ingest", "Input not yet read"],
+  ["window", "Window", "Partials not yet in snapshots"],
+  ["store", "Store", "Snapshots not yet in this worker's answers"],
+];
 const samples = [];
 
 /** Rates come from differences, so the status is kept from every refresh, whichever view is open. */
 export function recordStatus({ events, lag }) {
   const [last, nowMs] = [samples.at(-1), Date.now()];
   if (events === undefined || nowMs - last?.atMs < SHORTEST_GAP_MS) return;
-  const rate = last && events >= last.events ? (1000 * (events - last.events)) / (nowMs - last.atMs) : null;
+  // A total that is unknown breaks the line. Taken for 0, it would make the next rate enormous.
+  const isKnown = events != null && last?.events != null;
+  const rate = isKnown && events >= last.events ? (1000 * (events - last.events)) / (nowMs - last.atMs) : null;
   if (samples.push({ atMs: nowMs, events, lag, rate }) > MOST_SAMPLES) samples.shift();
 }
 
@@ -31,10 +39,12 @@ function pipelineCards({ status, calendar }) {
     problems.map((problem) => h("p.notice.bad", problem)),
     h(
       ".tiles",
-      tile("State", problems.length ? h("span.bad", "Not ready") : h("span.good", "Running"), roles.join(", ")),
-      tile("Events a second", rate == null ? "…" : measure(Number(rate.toFixed(1))), `${count(events)} in all`),
-      tile("Lag", count(lag), "records not yet read"),
-      tile("Dead letters", count(deadLetters), "events refused"),
+      tile("State", problems.length ? h("span.bad", "Needs attention") : h("span.good", "Running"), roles.join(", ")),
+      events == null
+        ? tile("Events a second", count(null), UNKNOWN)
+        : tile("Events a second", rate == null ? "…" : measure(Number(rate.toFixed(1))), `${count(events)} in all`),
+      tile("Lag", count(lag), lag == null ? UNKNOWN : "records not yet read"),
+      tile("Dead letters", count(deadLetters), deadLetters == null ? UNKNOWN : "events refused"),
       tile(
         "Complete up to",
         at ? `${at.hour}:${at.minute}:${at.second}` : "–",
@@ -45,8 +55,35 @@ function pipelineCards({ status, calendar }) {
     samples.some((sample) => sample.lag > 0) && {
       plot: { title: "Lag", note: "Records not yet read", rows: rowsOf("lag") },
     },
+    status.stage_lag && stagesCard(status.stage_lag),
+    status.dead_letter_reasons?.length > 0 && reasonsCard(status.dead_letter_reasons),
   ];
 }
+
+const stagesCard = (lags) =>
+  card(
+    "Stages",
+    "What each has yet to pass on",
+    table(STAGES, [
+      ["Stage", ".text", ([, title]) => title],
+      ["Holds back", ".text.optional.muted", ([, , meaning]) => meaning],
+      ["Offsets", ".number", ([name]) => count(lags[name])],
+    ]),
+  );
+
+const reasonsCard = (reasons) =>
+  card(
+    "Why events were refused",
+    "Among the latest dead letters",
+    table(reasons, [
+      ["Reason", ".text", ({ reason }) => h("code", reason)],
+      ["Count", ".number", (each) => count(each.count)],
+      ["Latest", ".text.optional.muted", placeOf],
+      ["Detail", ".text", ({ detail }) => detail],
+    ]),
+  );
+
+const placeOf = ({ topic, partition, offset }) => (topic ? `${topic}[${partition}] offset ${offset}` : `line ${offset}`);
 
 function rowsOf(name) {
   // The first sample has no rate, which would open the chart with a gap.
