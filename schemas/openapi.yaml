@@ -356,7 +356,7 @@ components:
 
     Row:
       type: object
-      required: [from, to, by, estimate, lower, upper, exact, complete, retained]
+      required: [from, to, by, estimate, lower, upper, exact, complete, gap, retained]
       properties:
         from: {$ref: "#/components/schemas/Time"}
         to: {$ref: "#/components/schemas/Time"}
@@ -366,6 +366,7 @@ components:
         upper: {$ref: "#/components/schemas/Figure"}
         exact: {type: boolean}
         complete: {type: boolean, description: The watermark has passed all that the row reads.}
+        gap: {type: boolean, description: Some input that the row should hold is known to be missing. A warning says what.}
         retained: {type: integer, minimum: 0, description: The samples that carry the answer.}
         theta: {type: number, minimum: 0, maximum: 1, description: "For sets, the share of ids that is sampled."}
         "n": {type: integer, minimum: 0, description: "For quantiles, ranks and counts, the number of events."}
@@ -442,6 +443,11 @@ components:
           type: array
           items: {type: string}
           description: What keeps this process from being ready, partitions that nobody owns, and standing queries that fail here.
+        warnings:
+          type: array
+          items: {type: string}
+          description: Deletions that a shorter retention has announced, and metrics that are past max_keys.
+        definition: {type: [integer, "null"], description: The number of the current definition. Only on a worker.}
         events: {type: [integer, "null"], description: "Read so far. Like each figure here, null while it is unknown."}
         dead_letters: {type: [integer, "null"]}
         dead_letter_reasons:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from streamsketch._time import Span, parse_duration_ms
+from streamsketch._time import Span, format_duration, parse_duration_ms, parse_retention_ms
 
 _T = TypeVar("_T")
 
@@ -99,7 +99,8 @@ Name = Annotated[str, matching(r"[A-Za-z_]\w{0,63}", "up to 64 letters, digits a
 TopicName = Annotated[str, matching(r"[A-Za-z0-9._-]{1,249}", "a topic name: letters, digits, . _ and -")]
 FieldPath = Annotated[str, Field(min_length=1, max_length=256)]
 WindowSize = Annotated[Span, _from_text(Span.parse, "1h"), PlainSerializer(str)]
-Milliseconds = Annotated[int, _from_text(parse_duration_ms, "30s"), PlainSerializer(lambda ms: f"{ms}ms")]
+Milliseconds = Annotated[int, _from_text(parse_duration_ms, "30s"), PlainSerializer(format_duration)]
+Retention = Annotated[int, _from_text(parse_retention_ms, "90d"), PlainSerializer(format_duration)]
 Bytes = Annotated[int, _from_text(_size_bytes, "256MB"), PlainSerializer(lambda size: f"{size >> 10}KB")]
 Zone = Annotated[ZoneInfo, _from_text(_zone, "UTC"), PlainSerializer(str)]
 Where = Annotated[

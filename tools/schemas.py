@@ -16,8 +16,8 @@ from streamsketch._records.meta import MetaRecord
 FOLDER = Path(__file__).resolve().parents[1] / "schemas"
 _DIALECT = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
 _META_DESCRIPTION = (
-    'A record of NAME.meta. Its Kafka key is ["charter"], ["ingest", TOPIC, PARTITION], ["window", PARTITION] or '
-    '["replay"]. Times are milliseconds since 1970 UTC.'
+    'A record of NAME.meta. Its Kafka key is ["charter"], ["definition", NUMBER], ["ingest", TOPIC, PARTITION], '
+    '["window", PARTITION] or ["replay"]. Times are milliseconds since 1970 UTC.'
 )
 
 

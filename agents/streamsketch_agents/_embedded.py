@@ -5,13 +5,18 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from streamsketch._config import Pipeline
+from streamsketch._config import Definition, Pipeline
+from streamsketch._config.revisions import announcements, revise
 from streamsketch._errors import StreamsketchError, UsageError
+from streamsketch._records.gaps import in_windows
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import PartialBatch, in_records
+from streamsketch._time import START_OF_TIME
+from streamsketch._time.parsing import Range
 from streamsketch._window.operator import Windowing
 from streamsketch_agents import _clock
-from streamsketch_agents._store.database import explaining_errors, open_for_writing, read_header
+from streamsketch_agents._store.database import explaining_errors, open_for_writing, read_gaps, read_header
+from streamsketch_agents._store.inputs import Inputs
 from streamsketch_agents._store.writing import StoreWriter
 
 _PARTITION = 0
@@ -20,7 +25,10 @@ _PARTITION = 0
 class Embedded:
     """Holds the store's write lock while open. Readers see only what is committed, and the rest is rolled back."""
 
-    def __init__(self, pipeline: Pipeline, store_path: Path, now_ms: Callable[[], int] = _clock.now_ms) -> None:
+    def __init__(
+        self, pipeline: Pipeline, store_path: Path, now_ms: Callable[[], int] = _clock.now_ms, at_once: bool = False
+    ) -> None:
+        """With `at_once`, a shorter retention deletes without notice."""
         if pipeline.queries:
             # The store hands them to `serve`. Imported late, as most runs need no query code.
             from streamsketch._query.standing import check_standing_queries
@@ -28,7 +36,12 @@ class Embedded:
             check_standing_queries(pipeline.definition)
         self._path = store_path
         self._now_ms = now_ms
-        self.connection = open_for_writing(store_path, pipeline.definition, kafka_identity=None)
+        self._at_once = at_once
+        self._warnings: list[str] = []
+        self._overflowing: set[str] = set()
+        self.connection = open_for_writing(
+            store_path, pipeline.definition.model_copy(update={"since_ms": now_ms()}), kafka_identity=None
+        )
         try:
             with explaining_errors(store_path):
                 self._resume(pipeline)
@@ -61,9 +74,11 @@ class Embedded:
             self._store()
             self._store_while_needed()
             checkpoint = self._windowing.checkpoint(snapshots_offset=0)
-            self._writer.expire(_PARTITION, checkpoint.expired_through_ms)
             self._writer.advance(_PARTITION, checkpoint.position)
-            self._writer.describe(self._definition, watermark_ms, checkpoint.rollups)
+            for metric, expired in checkpoint.expired.items():
+                self._writer.expire(_PARTITION, metric, expired.through_ms, checkpoint.position)
+            gaps = in_windows([*checkpoint.gaps, *self.inputs.gaps(self._definition)], self._definition.windows.grid)
+            self._writer.describe(self._definition, watermark_ms, checkpoint.rollups, gaps)
             version = self._data_version()
             self.connection.commit()
             self.connection.execute("BEGIN IMMEDIATE")
@@ -73,6 +88,25 @@ class Embedded:
                     f"{self._path}: another process has written to it meanwhile. All read so far is stored; run "
                     "one writer at a time"
                 )
+
+    def watermark_after(self, times: Range | None) -> int:
+        """For a stream that has brought events of these times. It does not pass the clock."""
+        return min(times[1] - 1, self._now_ms()) - self._definition.windows.grace_ms if times else START_OF_TIME
+
+    def warnings(self) -> list[str]:
+        """Those that have not been given yet."""
+        metrics, overflowed = self._definition.metrics, self._windowing.overflow_events.keys() - self._overflowing
+        self._overflowing |= overflowed
+        warnings, self._warnings = self._warnings, []
+        return warnings + [self._writer.overflow_warning(name, metrics[name].max_keys) for name in sorted(overflowed)]
+
+    def oldest_ms(self) -> dict[str, int]:
+        return self._writer.oldest_ms()
+
+    def history(self) -> list[Definition]:
+        """The superseded definitions, oldest first."""
+        rows = self.connection.execute("SELECT definition FROM superseded_definitions ORDER BY number")
+        return [Definition.model_validate_json(text) for (text,) in rows]
 
     def _data_version(self) -> object:
         return self.connection.execute("PRAGMA data_version").fetchall()
@@ -84,19 +118,36 @@ class Embedded:
                 f"{self._path}: is a Kafka worker's cache, and what is written there would be lost. Choose another "
                 "store, or go through Kafka with `streamsketch produce`."
             )
-        self._definition = pipeline.definition.succeeding(header.definition, "use a new store")
+        self.inputs = Inputs(self.connection)
+        self.earlier = earlier = header.definition
+        if earlier.input is None:
+            self.inputs.adopt_format_1(earlier)
+        # Each command names its config, so none is taken for stale.
+        revision = revise(earlier, pipeline.definition, self._now_ms(), "use a new store", at_once=self._at_once)
+        self._definition, self.changes = revision.definition, revision.changes
+        if self.changes:
+            earlier = earlier.model_copy(update={"input": earlier.input or self._definition.input})
+            text = earlier.model_dump_json(by_alias=True)
+            self.connection.execute("INSERT INTO superseded_definitions VALUES (?, ?)", (earlier.number, text))
+        self.pipeline = pipeline.following(self._definition)
+        """To count by, since a retention that the config shortens may still hold."""
         self._writer = StoreWriter(self.connection, self._path)
+        self._warnings += [*pipeline.notes(), *announcements(self._definition, self.oldest_ms(), self._now_ms())]
         # There are no offsets here, so batches of partials are numbered in their place.
-        checkpoint = WindowCheckpoint(position=self._writer.position(_PARTITION), rollups=header.rollups)
-        self._windowing = Windowing(self._definition, _PARTITION, 1, self._writer, checkpoint)
+        gaps = [gap for gap in read_gaps(self.connection) if gap.reason != "files"]
+        checkpoint = WindowCheckpoint(position=self._writer.position(_PARTITION), rollups=header.rollups, gaps=gaps)
+        self._windowing: Windowing = Windowing(self._definition, _PARTITION, 1, self._writer, checkpoint)
+        self._windowing.budget_bytes = pipeline.windows.memory_bytes
 
     def _store_while_needed(self) -> None:
         while self._windowing.must_emit:
             self._store()
 
     def _store(self) -> None:
-        expired, batches = self._windowing.emit(self._now_ms(), everything=True)
+        now_ms = self._now_ms()
+        # No broker vouches for the clock here, so the events must: it deletes only as far as they have come.
+        expiry_ms = now_ms if self._at_once else min(now_ms, self._writer.newest_ms())
+        expired, batches = self._windowing.emit(now_ms, everything=True, expiry_ms=expiry_ms)
         self._writer.delete(expired)
         for batch in batches:
             self._writer.put(_PARTITION, batch, str(self._definition.windows.size))
-        self._writer.check_key_limits(self._definition)

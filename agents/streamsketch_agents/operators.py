@@ -24,7 +24,6 @@ from faust.utils.json import on_default
 from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch._ingest.operator import Ingest
 from streamsketch._query.requests import Query
-from streamsketch._time import START_OF_TIME
 from streamsketch_agents._answers import Answer, Options, Row, pairs_of
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._config_file import load_pipeline
@@ -94,22 +93,26 @@ class Sketches:
 
     def _store(self, lines: bytes) -> dict[int, str]:
         self._is_making_store |= not self._store_path.exists()
-        self._open = self._open or (Ingest(self._pipeline, topic=None), Embedded(self._pipeline, self._store_path))
-        ingest, embedded = self._open
+        ingest, embedded = self._open = self._open or self._opened()
         try:
             ingest.add_json_lines(lines, 1, now_ms())
-            partials, dead_letters, _ = ingest.drain()
+            partials, dead_letters, _, times = ingest.drain()
             embedded.add(partials)
-            reached_ms = (
-                START_OF_TIME if ingest.newest_ms is None else ingest.newest_ms - self._pipeline.windows.grace_ms
-            )
-            embedded.commit(max(reached_ms, read_header(embedded.connection).watermark_ms))
+            if times:
+                embedded.inputs.add_stream(self._pipeline.metrics, times)
+            embedded.commit(max(embedded.watermark_after(times), read_header(embedded.connection).watermark_ms))
+            for warning in embedded.warnings():
+                log.warning("%s", warning)
         except BaseException:
             # The operators may hold part of the batch, so the next one starts from what is committed.
             self._let_go()
             raise
         self._is_making_store = False
         return {letter.offset - 1: letter.detail for letter in dead_letters}
+
+    def _opened(self) -> tuple[Ingest, Embedded]:
+        embedded = Embedded(self._pipeline, self._store_path)
+        return Ingest(embedded.pipeline, topic=None), embedded
 
     def _let_go(self) -> None:
         if self._open:

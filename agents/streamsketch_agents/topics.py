@@ -54,6 +54,8 @@ class Result:
     expr: str
     revision: int
     row: Row
+    warnings: tuple[str, ...] = ()
+    """What a row with `gap` lacks."""
 
 
 class Topics:
@@ -112,5 +114,5 @@ def _decode_snapshot(data: bytes) -> Snapshot:
 
 
 def _decode_result(data: bytes) -> Result:
-    (query, expr, row), revision = decode_result(data)
-    return Result(query=query, expr=expr, revision=revision, row=row)
+    (query, expr, row, warnings), revision = decode_result(data)
+    return Result(query=query, expr=expr, revision=revision, row=row, warnings=warnings)

@@ -1,65 +1,76 @@
-"""The part of a config that is stored with the sketches, and the rules for changing it."""
+"""The part of a config that is stored with the sketches. revisions.py has the rules for changing it."""
 
-from collections.abc import Iterator
 from typing import Any
-
-import orjson
 
 from streamsketch._config.metrics import AnyMetric
 from streamsketch._config.queries import Combiner, StandingQuery
 from streamsketch._config.windows import Windows
-from streamsketch._errors import UsageError
 from streamsketch._settings import Section
+from streamsketch._sketches.metric import Metric
 from streamsketch._sketches.registry import FAMILIES
+from streamsketch._time import EARLIEST_MS, START_OF_TIME
+
+
+class DefinedInput(Section):
+    """The keys of [input] that decide what is counted."""
+
+    topics: tuple[str, ...]
+    time: str | None
+    time_format: str | None
+
+
+class Hold(Section):
+    """A retention that has been shortened, and still holds while the deletion is announced."""
+
+    metric: str
+    retention_ms: int | None
+    until_ms: int
 
 
 class Definition(Section):
     """What a reader needs to understand the stored snapshots. It holds no address and no secret."""
 
+    number: int = 1
+    since_ms: int | None = None
+    """When it was recorded. Format 1 does not say."""
     name: str
     input_timezone: str
+    input: DefinedInput | None = None
+    """Format 1 lacks it, and takes it from the first config that it meets."""
     windows: Windows
     metrics: dict[str, AnyMetric]
     combiner: Combiner
     queries: dict[str, StandingQuery]
     retired: tuple[str, ...] = ()
     """Metrics that have left the config. Their stored windows can still be queried."""
+    holds: tuple[Hold, ...] = ()
 
     @property
     def sample_budget(self) -> int:
         sizes = (metric.largest_k for metric in self.metrics.values() if FAMILIES[metric.type].is_set)
         return max([self.combiner.sample_budget, *sizes])
 
+    @property
+    def live_metrics(self) -> dict[str, Metric]:
+        return {name: metric for name, metric in self.metrics.items() if name not in self.retired}
+
+    def topics_of(self, metric: str) -> tuple[str, ...]:
+        return self.metrics[metric].topics or (self.input.topics if self.input else ())
+
+    def time_of(self, metric: str) -> str | None:
+        return self.metrics[metric].time or (self.input.time if self.input else None)
+
+    def retention_ms(self, metric: str) -> int | None:
+        """As configured. None is for ever."""
+        return self.metrics[metric].retention_ms or self.windows.retention_ms
+
+    def kept_from_ms(self, metric: str, now_ms: int) -> int:
+        """Windows that end at or before this edge are past retention, whether or not they have been deleted."""
+        held = (hold.retention_ms for hold in self.holds if hold.metric == metric and now_ms < hold.until_ms)
+        lengths = [self.retention_ms(metric), *held]
+        if None in lengths or (edge_ms := now_ms - max(filter(None, lengths))) < EARLIEST_MS:
+            return START_OF_TIME
+        return self.windows.grid.floor(edge_ms)
+
     def to_document(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)
-
-    def succeeding(self, stored: "Definition", start_afresh: str) -> "Definition":
-        """This definition with the metrics that only `stored` has, as retired ones.
-
-        Refuses a change that would mix incompatible sketches; `start_afresh` tells the user how to begin again.
-        """
-        if conflicts := list(self._conflicts(stored)):
-            raise UsageError(
-                "the config does not fit what is already stored:\n  "
-                + "\n  ".join(conflicts)
-                + f"\nChange it back, give a changed metric a new name, or {start_afresh}."
-            )
-        retired = tuple(name for name in stored.metrics if name not in self.metrics)
-        return self.model_copy(update={"metrics": stored.metrics | self.metrics, "retired": retired})
-
-    def _conflicts(self, stored: "Definition") -> Iterator[str]:
-        was, now = stored._fixed_settings(), self._fixed_settings()
-        for key, value in now.items():
-            if was.get(key, value) != value:
-                yield f"{key} is {orjson.dumps(value).decode()}, but was {orjson.dumps(was[key]).decode()}"
-
-    def _fixed_settings(self) -> dict[str, Any]:
-        settings: dict[str, Any] = {
-            "input.timezone": self.input_timezone,
-            "windows.size": str(self.windows.size),
-            "windows.timezone": self.windows.timezone.key,
-        }
-        for name, metric in self.metrics.items():
-            values = metric.model_dump(mode="json") | {"by": sorted(metric.by)}
-            settings |= {f"metrics.{name}.{key}": values[key] for key in metric.fixed_keys}
-        return settings

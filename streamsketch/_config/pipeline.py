@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from streamsketch._config.definition import Definition
+from streamsketch._config.definition import DefinedInput, Definition
 from streamsketch._config.files import Files
 from streamsketch._config.input import Input
 from streamsketch._config.kafka import Kafka
@@ -26,6 +26,8 @@ class Pipeline(Section):
     metrics: dict[Name, AnyMetric] = Field(min_length=1, max_length=256)
     combiner: Combiner = Combiner()
     queries: dict[Name, StandingQuery] = Field(default_factory=dict)
+
+    _followed: Definition | None = PrivateAttr(default=None)
 
     @property
     def topics(self) -> list[str]:
@@ -54,11 +56,29 @@ class Pipeline(Section):
         chosen = {name: metric for name, metric in self.metrics.items() if name in names}
         return self.model_copy(update={"metrics": chosen})
 
+    def following(self, definition: Definition) -> Self:
+        """The pipeline that a stored definition describes, with this config's addresses, secrets and memory."""
+        followed = self.model_copy(
+            update={
+                "input": self.input.model_copy(update=dict(definition.input or ())),
+                "windows": definition.windows.model_copy(update={"memory_bytes": self.windows.memory_bytes}),
+                "metrics": definition.live_metrics,
+                "combiner": definition.combiner,
+                "queries": definition.queries,
+            }
+        )
+        followed._followed = definition
+        return followed
+
+    def notes(self) -> list[str]:
+        return [f"metrics.{name}.{note}" for name, metric in self.metrics.items() for note in metric.notes()]
+
     @property
     def definition(self) -> Definition:
-        return Definition(
+        return self._followed or Definition(
             name=self.name,
             input_timezone=self.input.timezone.key,
+            input=DefinedInput(topics=self.input.topics, time=self.input.time, time_format=self.input.time_format),
             windows=self.windows,
             metrics=self.metrics,
             combiner=self.combiner,

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamsketch._settings import Bytes, Milliseconds, Section, Several, WindowSize, Zone, text_default
-from streamsketch._time import EARLIEST_MS, START_OF_TIME, Grid
+from streamsketch._settings import Bytes, Milliseconds, Retention, Section, Several, WindowSize, Zone, text_default
+from streamsketch._time import Grid
 
 
 class Windows(Section):
@@ -23,7 +23,7 @@ class Windows(Section):
     """How often changed windows are emitted."""
     max_future_ms: Milliseconds = text_default("1h", alias="max_future")
     """An event further ahead of the clock than this is rejected."""
-    retention_ms: Milliseconds | None = Field(default=None, alias="retention")
+    retention_ms: Retention | None = Field(default=None, alias="retention")
     """A window is deleted this long after its end. Left out, windows are kept."""
     memory_bytes: Bytes = text_default("128MB", alias="memory")
     """What a worker's hot sketches may take. The rest stay in the store."""
@@ -33,17 +33,9 @@ class Windows(Section):
         """The base windows."""
         return Grid(self.size, self.timezone)
 
-    def expired_through_ms(self, now_ms: int) -> int:
-        """Windows that end at or before this instant are past retention."""
-        return START_OF_TIME if self.retention_ms is None else now_ms - self.retention_ms
-
-    def kept_from_ms(self, now_ms: int) -> int:
-        """Windows before this are past retention, whether or not a store has deleted them yet."""
-        return self.grid.floor(max(self.expired_through_ms(now_ms), EARLIEST_MS))
-
-    @field_validator("emit_every_ms", "retention_ms", "memory_bytes")
+    @field_validator("emit_every_ms", "memory_bytes")
     @classmethod
-    def _above_zero(cls, amount: int | None) -> int | None:
+    def _above_zero(cls, amount: int) -> int:
         if amount == 0:
             raise ValueError("an amount above zero")
         return amount

@@ -12,6 +12,7 @@ cdef enum:
 cdef enum Verdict:
     FILTERED
     NO_VALUE
+    EXPIRED
     COUNTED
     UNSURE
 
@@ -54,9 +55,10 @@ cdef struct Metric:
     Grouping *grouping
     size_t buffer, condition_count
     Condition *conditions
+    int64_t kept_from_ms
     uint8_t verdicts[MOST_ROWS]
-    int64_t counts[3]
-    int64_t first_positions[2][EXAMPLES]
+    int64_t counts[4]
+    int64_t first_positions[3][EXAMPLES]
 
 
 cdef class Columns(Rows):

@@ -10,4 +10,5 @@ cdef class RowFolder(Columns):
     cdef Groups groups
     cdef size_t max_key_bytes
     cdef int64_t counted, skipped
-    cdef public int64_t newest_ms, latest_allowed_ms, expired_through_ms
+    cdef public int64_t oldest_ms, newest_ms, latest_allowed_ms
+    cdef readonly int64_t expired_through_ms

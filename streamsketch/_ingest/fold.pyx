@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 
 from streamsketch._decode.calendar cimport Window, read_instant
 from streamsketch._ingest.columns cimport (
-    COUNTED, EXAMPLES, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, TEXT_ID, UNSURE, Clock, Condition, Grouping, Item, Metric, Verdict,
+    COUNTED, EXAMPLES, EXPIRED, FILTERED, INTEGER_ID, NO_VALUE, NUMBER, TEXT_ID, UNSURE, Clock, Condition, Grouping, Item, Metric, Verdict,
 )
 from streamsketch._native.cpu cimport CpuLevel, cpu_level
 from streamsketch._ingest.groups cimport Group, GroupName, GroupTable, add_hash, add_number
@@ -23,7 +23,7 @@ from streamsketch._decode.scanning cimport (
 )
 from streamsketch._sketches.aggregator cimport ItemBuffer
 
-from streamsketch._time import START_OF_TIME
+from streamsketch._time import END_OF_TIME, START_OF_TIME
 
 
 cdef extern from "_ingest/group_table.h" nogil:
@@ -45,7 +45,16 @@ cdef extern from "_ingest/short_values.h" nogil:
 cdef class RowFolder(Columns):
     def __cinit__(self, projection, aggregation, Calendar calendar not None, Groups groups not None, size_t max_key_bytes):
         self.calendar, self.groups, self.max_key_bytes = calendar, groups, max_key_bytes
-        self.newest_ms = START_OF_TIME
+        self.oldest_ms, self.newest_ms = END_OF_TIME, START_OF_TIME
+
+    def set_retention(self, list kept_from_ms):
+        """The start of each metric's oldest window. An event that is too old for all of them is not taken."""
+        self.expired_through_ms = min(kept_from_ms, default=START_OF_TIME)
+        for index in range(self.metric_count):
+            self.metrics[index].kept_from_ms = kept_from_ms[index]
+
+    def keeps(self, size_t metric_index, int64_t start_ms):
+        return start_ms >= self.metrics[metric_index].kept_from_ms
 
     @property
     def unfound(self):
@@ -76,16 +85,16 @@ cdef class RowFolder(Columns):
                     add_hash(self.groups, group, buffer, theta_hash_bytes(metric.item.hash_kind, metric.item.seed, item, len(item)))
 
     def take_counts(self):
-        """Since the last call: events counted and skipped, and by metric those counted, filtered and without a value.
+        """Since the last call: events counted and skipped, and by metric those counted, filtered, empty and expired.
 
-        The last two come as a count and the first few positions.
+        The last three come as a count and the first few positions.
         """
         cdef Metric *metric
         counts = self.counted, self.skipped, []
         for index in range(self.metric_count):
             metric = &self.metrics[index]
-            counts[2].append((metric.counts[<int>COUNTED], skips(metric, FILTERED), skips(metric, NO_VALUE)))
-            metric.counts[:] = [0, 0, 0]
+            counts[2].append((metric.counts[<int>COUNTED], skips(metric, FILTERED), skips(metric, NO_VALUE), skips(metric, EXPIRED)))
+            metric.counts[:] = [0, 0, 0, 0]
         self.counted = self.skipped = 0
         return counts
 
@@ -190,6 +199,7 @@ cdef inline Verdict read_item(Item *item, const Value *value, size_t row) noexce
 cdef void read_where(RowFolder folder, Metric *metric) noexcept nogil:
     cdef size_t row, index
     cdef Condition *condition
+    cdef const Clock *clock = metric.grouping.clock
     cdef uint8_t *is_needed = metric.grouping.is_needed
     cdef Value text
     memcpy(metric.verdicts, metric.item.verdicts, MOST_ROWS)
@@ -201,6 +211,10 @@ cdef void read_where(RowFolder folder, Metric *metric) noexcept nogil:
                 metric.verdicts[row] = UNSURE
             elif not is_choice(&text, condition.choices, condition.choice_count):
                 metric.verdicts[row] = FILTERED
+    if metric.kept_from_ms > folder.expired_through_ms:
+        for row in range(folder.row_count):
+            if metric.verdicts[row] == COUNTED and clock.instants_ms[row] != INT64_MIN and clock.starts_ms[row] < metric.kept_from_ms:
+                metric.verdicts[row] = EXPIRED
     for row in range(<size_t>MOST_ROWS):
         is_needed[row] |= metric.verdicts[row] == COUNTED
 
@@ -268,16 +282,17 @@ cdef int commit(RowFolder folder, Metric *metric, uint8_t *is_counted) except -1
 cdef void note_taken(RowFolder folder, const uint8_t *is_counted) noexcept nogil:
     cdef size_t row, index
     cdef uint8_t taken = 0, counted = 0
-    cdef int64_t newest_ms = folder.newest_ms
+    cdef int64_t instant_ms, oldest_ms = folder.oldest_ms, newest_ms = folder.newest_ms
     for row in range(folder.row_count):
         taken, counted = taken + folder.is_taken[row], counted + is_counted[row]
     folder.counted += counted
     folder.skipped += taken - counted
     for index in range(folder.clock_count):
         for row in range(folder.row_count):
-            if folder.is_taken[row]:
-                newest_ms = max(newest_ms, folder.clocks[index].instants_ms[row])
-    folder.newest_ms = newest_ms
+            instant_ms = folder.clocks[index].instants_ms[row]
+            if folder.is_taken[row] and instant_ms != INT64_MIN:
+                oldest_ms, newest_ms = min(oldest_ms, instant_ms), max(newest_ms, instant_ms)
+    folder.oldest_ms, folder.newest_ms = oldest_ms, newest_ms
     for index in reversed(range(folder.unfound_count)):
         for row in range(folder.row_count):
             if folder.is_taken[row] and folder.rows[row * folder.slot_count + folder.unfound_slots[index]].kind != VALUE_MISSING:

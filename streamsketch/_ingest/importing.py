@@ -21,7 +21,7 @@ class Destination:
         self.name = metric
         self.family = family_of(definition.metrics[metric])
         self.fields = _key_fields(metric, self.family.metric, key)
-        self.window = _window(definition, time, now_ms)
+        self.window = _window(definition, metric, time, now_ms)
 
     def partial(self, file: SketchFile, events: int | None) -> PartialBatch:
         """`events` is what count() gains by a sketch that does not know how many went into it."""
@@ -47,7 +47,7 @@ def _key_fields(name: str, metric: Metric, assignments: Sequence[str]) -> dict[s
     return fields
 
 
-def _window(definition: Definition, time: str, now_ms: int) -> Range:
+def _window(definition: Definition, metric: str, time: str, now_ms: int) -> Range:
     windows = definition.windows
     try:
         instant_ms = parse_time(time, windows.timezone, now_ms)
@@ -56,6 +56,6 @@ def _window(definition: Definition, time: str, now_ms: int) -> Range:
     window = windows.grid.window(instant_ms)
     if instant_ms > now_ms + windows.max_future_ms:
         raise UsageError(f"--at: {time} is further ahead of the clock than windows.max_future")
-    if window[1] <= windows.expired_through_ms(now_ms):
+    if window[1] <= definition.kept_from_ms(metric, now_ms):
         raise UsageError(f"--at: {time} is past windows.retention, so the sketch would be deleted at once")
     return window

@@ -32,7 +32,8 @@ from streamsketch._ingest.tally import Tally
 from streamsketch._keys import encode_key
 from streamsketch._records.dead_letters import DeadLetter
 from streamsketch._records.partials import PartialBatch
-from streamsketch._time import DAY_MS, START_OF_TIME
+from streamsketch._time import DAY_MS, END_OF_TIME, START_OF_TIME
+from streamsketch._time.parsing import Range, hull
 
 _SAMPLED_EVENTS = 20
 _FILE_PARTITION = 0
@@ -49,6 +50,8 @@ class Drained(NamedTuple):
     dead_letters: list[DeadLetter]
     """For a file, `offset` is the line."""
     tally: Tally
+    times: Range | None
+    """Of the events, skipped ones too."""
 
     @property
     def reaches_1970(self) -> bool:
@@ -60,7 +63,8 @@ class Ingest:
 
     def __init__(self, pipeline: Pipeline, topic: str | None, schemas: Schemas | None = None) -> None:
         """`schemas` is needed where a registry is configured."""
-        self._windows = pipeline.windows
+        self._definition = pipeline.definition
+        self._times: Range | None = None
         self._topic = topic or ""
         self._schemas = schemas or Schemas(pipeline)
         self._aggregation = aggregation = Aggregation(pipeline, topic)
@@ -84,23 +88,20 @@ class Ingest:
         """The memory that a drain would free."""
         return self._groups.size_bytes + self._outcomes.size_bytes
 
-    @property
-    def newest_ms(self) -> int | None:
-        """The newest event time yet that was neither too far ahead nor expired, even of an event that was skipped."""
-        return None if self._folder.newest_ms == START_OF_TIME else self._folder.newest_ms
+    def add_records(self, records: Records, partition: int, now_ms: int, expiry_ms: int | None = None) -> Range | None:
+        """Returns the times of their events, but for those too far ahead or expired.
 
-    def add_records(self, records: Records, partition: int, now_ms: int) -> int | None:
-        """Returns what `newest_ms` would be for these records alone."""
-        self._set_clock(now_ms)
-        newest_before_ms, self._folder.newest_ms = self._folder.newest_ms, START_OF_TIME
+        Where clocks disagree, `now_ms` is the later, and `expiry_ms` the earlier, by which retention goes.
+        """
+        self._set_clock(now_ms, expiry_ms)
+        self._take_times()
         read = partial(read_event, schemas=self._schemas, wants_key=self._aggregation.projection.key_slot is not None)
         for record, part in self._kafka.fold_records(records):
             own = record if part is None else (record[0], record[1], record[2], part, record[4])
             self._add_event(partial(read, record, part), partition, own)
         self._outcomes.book_kernel(self._folder, partition)
         self._sample_fields(partial(read, record, None) for record in records)
-        newest_ms, self._folder.newest_ms = self.newest_ms, max(self._folder.newest_ms, newest_before_ms)
-        return newest_ms
+        return self._take_times()
 
     def add_json_lines(self, block: bytes, first_line: int, now_ms: int) -> None:
         """Whole lines of UTF-8. Where the config names no time field, events are stamped with `now_ms`."""
@@ -131,11 +132,28 @@ class Ingest:
         """All that was added since the last drain."""
         outcomes, self._outcomes = self._outcomes, Outcomes(self._aggregation, self._topic)
         self._outcomes.tally.fields_found |= outcomes.tally.fields_found
-        return Drained(list(map(PartialBatch._make, self._groups.drain())), outcomes.dead_letters, outcomes.tally)
+        self._take_times()
+        times, self._times = self._times, None
+        return Drained(
+            list(map(PartialBatch._make, self._groups.drain())), outcomes.dead_letters, outcomes.tally, times
+        )
 
-    def _set_clock(self, now_ms: int) -> None:
-        self._folder.latest_allowed_ms = now_ms + self._windows.max_future_ms
-        self._folder.expired_through_ms = self._windows.expired_through_ms(now_ms)
+    def _take_times(self) -> Range | None:
+        """Those since the last call. They are kept for the drain too."""
+        folder = self._folder
+        if folder.newest_ms == START_OF_TIME:
+            return None
+        times = folder.oldest_ms, folder.newest_ms + 1
+        folder.oldest_ms, folder.newest_ms = END_OF_TIME, START_OF_TIME
+        self._times = hull([times, self._times or times])
+        return times
+
+    def _set_clock(self, now_ms: int, expiry_ms: int | None = None) -> None:
+        self._folder.latest_allowed_ms = now_ms + self._definition.windows.max_future_ms
+        at_ms = now_ms if expiry_ms is None else expiry_ms
+        self._folder.set_retention(
+            [self._definition.kept_from_ms(each.name, at_ms) for each in self._aggregation.metrics]
+        )
 
     def _add_event(self, read: Callable[[], Event], partition: int, record: Record) -> None:
         only = None

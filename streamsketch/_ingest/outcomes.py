@@ -18,11 +18,12 @@ class Outcomes:
         self._aggregation = aggregation
         self._topic = topic
         self._skip_details = {
-            **{
-                (metric.name, "filtered"): f"it does not match the `where` of {metric.name}"
-                for metric in aggregation.metrics
-            },
-            **{(metric.name, "no_value"): f"{metric.item.field} is missing or empty" for metric in aggregation.metrics},
+            metric.name: {
+                "filtered": f"it does not match the `where` of {metric.name}",
+                "no_value": f"{metric.item.field} is missing or empty",
+                "expired": f"its window is past the retention of {metric.name}",
+            }
+            for metric in aggregation.metrics
         }
         self.tally = Tally()
         self.dead_letters: list[DeadLetter] = []
@@ -36,7 +37,7 @@ class Outcomes:
         for metric, (count, *skips) in zip(self._aggregation.metrics, by_metric, strict=True):
             if count:
                 self.tally.counted_by_metric[metric.name] += count
-            for reason, (times, offsets) in zip(("filtered", "no_value"), skips, strict=True):
+            for reason, (times, offsets) in zip(("filtered", "no_value", "expired"), skips, strict=True):
                 if times:
                     self._skip(metric.name, reason, partition, offsets, times)
         unfound = folder.unfound
@@ -70,7 +71,7 @@ class Outcomes:
         self._reject({"": refusal}, metrics, partition, record)
 
     def _skip(self, metric: str, reason: str, partition: int, offsets: list[int], count: int) -> None:
-        examples = [Example(partition, offset, self._skip_details[metric, reason]) for offset in offsets]
+        examples = [Example(partition, offset, self._skip_details[metric][reason]) for offset in offsets]
         self.tally.note(Reason("skipped", reason, metric), examples, count)
 
     def _reject(

@@ -53,6 +53,8 @@ class Rules:
                     verdict.skipped[metric.name] = "no_value"
                 elif isinstance(start_ms := windows[metric.time], Refusal):
                     verdict.refused[metric.name] = start_ms
+                elif not self._folder.keeps(metric.index, start_ms):
+                    verdict.skipped[metric.name] = "expired"
                 else:
                     self._add(metric, start_ms, passed, items)
                     verdict.counted.append(metric.name)
@@ -93,6 +95,7 @@ class Rules:
         start_ms, end_ms = self._calendar.window(instant_ms)
         if end_ms <= self._folder.expired_through_ms:
             return Refusal("expired", f"its window, of {format_instant(start_ms)}, is past windows.retention")
+        self._folder.oldest_ms = min(self._folder.oldest_ms, instant_ms)
         self._folder.newest_ms = max(self._folder.newest_ms, instant_ms)
         return start_ms
 

@@ -17,7 +17,7 @@ cdef struct Slot:
 
 @cython.final
 cdef class KeyMap:
-    cdef Packed keys
+    cdef readonly Packed keys
     cdef Slot *slots
     cdef size_t mask
 

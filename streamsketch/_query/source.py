@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from streamsketch._config import Definition
 from streamsketch._query.language.syntax import Matcher
+from streamsketch._records.gaps import Gap
 from streamsketch._time.parsing import Range
 
 Reads = Literal["sketch", "events"]
@@ -47,6 +48,10 @@ class Source(Protocol):
     """Those that are built, and so may be read."""
     extents: Mapping[str, Range]
     """The span of each metric that has any windows."""
+    gaps: Mapping[str, Sequence[Gap]]
+
+    def kept_from_ms(self, metric: str) -> int:
+        """Windows before this are past retention, and are not read even if they are still stored."""
 
     def check_deadline(self) -> None:
         """Raises once the query has run too long, or nobody waits for it."""

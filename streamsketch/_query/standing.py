@@ -14,13 +14,14 @@ from streamsketch._query.language.checks import check_expressions
 from streamsketch._query.language.parser import parse
 from streamsketch._query.language.syntax import ExpressionError, Selector, operands
 from streamsketch._query.planning.planner import Planner, RowNeeds
-from streamsketch._query.planning.timeline import Steps, hull, period_of
+from streamsketch._query.planning.timeline import Steps, period_of
 from streamsketch._query.requests import Query, Scope
 from streamsketch._query.running import run
 from streamsketch._query.source import Source
+from streamsketch._records.gaps import joined
 from streamsketch._records.results import Result, encode_result_key
-from streamsketch._time import DAY_MS, HOUR_MS, START_OF_TIME, Grid, Span, to_instant
-from streamsketch._time.parsing import Range, is_relative
+from streamsketch._time import DAY_MS, END_OF_TIME, HOUR_MS, START_OF_TIME, Grid, Span, to_instant
+from streamsketch._time.parsing import Range, hull, is_relative
 
 # How far moving by a calendar unit and back again can land from where it began.
 _SLACK_MS = {"mo": 4 * DAY_MS, "w": 2 * HOUR_MS, "d": 2 * HOUR_MS}
@@ -31,7 +32,7 @@ class Changes(NamedTuple):
     """What happened since the rows were last worked out."""
 
     windows: Collection[tuple[str, int, int]]
-    """The metric, start and end of each changed snapshot."""
+    """The metric, start and end of each changed snapshot or gap."""
     old_watermark_ms: int
 
 
@@ -56,7 +57,8 @@ def changed_rows(
     rows = _Rows(source, planner, needs.selectors, steps)
     spans = rows.touched(changes, max(after_ms, expired_through_ms(source, name)))
     for estimation in run(source, (planner.row(needs, span, {}) for span in spans), query.precision):
-        if results := [Result(name, query.text, row) for row in estimation.rows(query.expression)]:
+        warnings = tuple(gap.warning for gap in joined(estimation.plan.gaps))
+        if results := [Result(name, query.text, row, warnings) for row in estimation.rows(query.expression)]:
             keyed = [(encode_result_key(result, whole_query=not rows.moving), result) for result in results]
             yield to_instant(results[0].row.end), keyed
 
@@ -102,7 +104,7 @@ class _Rows:
         stored = [(one, extents[one.metric]) for one in self._selectors if one.metric in extents]
         if not stored:
             return
-        if changes and self._fixed_operand_changed(changes):
+        if changes and (self._fixed_operand_changed(changes) or _is_endless(changes)):
             changes = None
         if not self.moving:
             row = hull([span for _, span in self._fixed])
@@ -165,9 +167,13 @@ class _Rows:
             yield from self._existing(middle_ms, to_ms)
 
     def _exists(self, row: Range, selectors: Sequence[Selector]) -> bool:
-        if any(self._timeline.range_of(one, row)[0] < self._timeline.kept_from_ms for one in self._selectors):
+        if any(self._timeline.range_of(one, row)[0] < self._source.kept_from_ms(one.metric) for one in self._selectors):
             return False
         return any(self._planner.has_windows(selector, row, {}) for selector in selectors)
+
+
+def _is_endless(changes: Changes) -> bool:
+    return any(start_ms == START_OF_TIME or end_ms == END_OF_TIME for _, start_ms, end_ms in changes.windows)
 
 
 def _merged(spans: Iterable[Range]) -> list[Range]:

@@ -18,12 +18,12 @@ def dump(fields: dict[str, Any]) -> bytes:
     return orjson.dumps({"v": VERSION, **fields})
 
 
-def load(data: bytes) -> dict[str, Any]:
+def load(data: bytes, newest_version: int = VERSION) -> dict[str, Any]:
     """For use inside `reading`."""
     document: dict[str, Any] = orjson.loads(data)
-    if typed(document["v"], int) > VERSION:
+    if typed(document["v"], int) > newest_version:
         raise NewerFormatError(
-            f"the record has format version {document['v']}, and this release reads up to {VERSION}: "
+            f"the record has format version {document['v']}, and this release reads up to {newest_version}: "
             "upgrade streamsketch"
         )
     return document

@@ -7,16 +7,19 @@ from pydantic import BaseModel, ConfigDict
 
 from streamsketch._config import Definition
 from streamsketch._records import envelope
+from streamsketch._records.gaps import Gap, Reason
 from streamsketch._time import START_OF_TIME
 
 MANIFEST_KEY = b'["charter"]'  # Its name since the first release.
 REPLAY_KEY = b'["replay"]'
 
 
-class _MetaRecord(BaseModel):
+class _Part(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
-    v: Literal[1] = 1
+
+class _MetaRecord(_Part):
+    v: Literal[1, 2] = 2
 
     def encode(self) -> bytes:
         return self.model_dump_json(by_alias=True).encode()
@@ -24,7 +27,7 @@ class _MetaRecord(BaseModel):
     @classmethod
     def decode(cls, data: bytes) -> Self:
         with envelope.reading("record of NAME.meta"):
-            return cls.model_validate(envelope.load(data))
+            return cls.model_validate(envelope.load(data, newest_version=2))
 
 
 class Manifest(_MetaRecord):
@@ -37,6 +40,24 @@ class Manifest(_MetaRecord):
     definition: Definition
     starts: dict[str, list[int]]
     """Where each input topic's partitions were first read from. One not listed is read from its beginning."""
+
+
+class SupersededDefinition(_MetaRecord):
+    definition: Definition
+
+
+class Missed(_Part):
+    """Offsets that some metrics have not counted. They have counted all the others before the partition's position."""
+
+    metrics: tuple[str, ...]
+    reason: Reason
+    from_offset: int
+    to_offset: int
+    from_ms: int
+    """With `to_ms`, the event times of what is in them, as far as those can be told. The range may be empty."""
+    to_ms: int
+    is_open: bool = False
+    """It grows with all that is read."""
 
 
 class IngestCheckpoint(_MetaRecord):
@@ -53,6 +74,23 @@ class IngestCheckpoint(_MetaRecord):
     dead_letters: int = 0
     lag: int = 0
     """Offsets that were still to be read."""
+    topic_id: str | None = None
+    former_topic_ids: tuple[str, ...] = ()
+    """Of topics of this name that have been deleted."""
+    metrics: tuple[str, ...] | None = None
+    """Those that count from `position` on. In format 1, those of the first definition."""
+    missed: tuple[Missed, ...] = ()
+
+
+class Expired(_Part):
+    """How far one metric's windows have been deleted from one partition."""
+
+    through_ms: int = START_OF_TIME
+    """No window is left that ends at or before this. It moves back when retention grows."""
+    highest_ms: int = START_OF_TIME
+    """No window that ends later has ever been deleted."""
+    marks: tuple[tuple[int, int], ...] = ()
+    """For each time and offset, the windows that end by that time, with no partial from that offset on, are deleted."""
 
 
 class WindowCheckpoint(_MetaRecord):
@@ -66,13 +104,20 @@ class WindowCheckpoint(_MetaRecord):
     """A store that has read the snapshots partition up to here may take this record's watermark and rollups."""
     watermark_ms: int = START_OF_TIME
     expired_through_ms: int = START_OF_TIME
-    """Windows that end at or before this are deleted."""
+    """In format 1, windows that end at or before this are deleted."""
+    definition: int = 0
+    """The number of the definition that it worked by."""
+    expired: dict[str, Expired] = {}
+    oldest_ms: dict[str, int] | None = None
+    """Where each metric's windows begin."""
+    gaps: list[Gap] = []
     rollups: list[str] = []
     """The rollups that hold all the base windows."""
     inputs: dict[str, int] = {}
     """How many partitions each input topic has."""
     sources: dict[str, dict[int, int]] = {}
     """The watermark of each of them, by topic and partition."""
+    topic_ids: dict[str, str] = {}
 
 
 class ReplayCheckpoint(_MetaRecord):
@@ -82,13 +127,18 @@ class ReplayCheckpoint(_MetaRecord):
     """The first dead letter that has not been replayed."""
 
 
-MetaRecord = Manifest | IngestCheckpoint | WindowCheckpoint | ReplayCheckpoint
+MetaRecord = Manifest | SupersededDefinition | IngestCheckpoint | WindowCheckpoint | ReplayCheckpoint
 _TYPES: dict[bytes, type[MetaRecord]] = {
     MANIFEST_KEY: Manifest,
     REPLAY_KEY: ReplayCheckpoint,
+    b'["definition"': SupersededDefinition,
     b'["ingest"': IngestCheckpoint,
     b'["window"': WindowCheckpoint,
 }
+
+
+def definition_key(number: int) -> bytes:
+    return orjson.dumps(["definition", number])
 
 
 def ingest_key(topic: str, partition: int) -> bytes:

@@ -55,6 +55,7 @@ class Progress(NamedTuple):
     """How many partitions each input topic has, so that one that has not yet spoken is waited for."""
     behind: bool = False
     """It has a backlog, so more partials will follow at once."""
+    topic_id: str | None = None
 
 
 def in_records(batches: Iterable[PartialBatch]) -> Iterator[list[PartialBatch]]:
@@ -99,6 +100,7 @@ def decode_partials(data: bytes) -> list[PartialBatch] | Progress:
                 typed(progress["watermark_ms"], int),
                 {topic: typed(count, int) for topic, count in progress["inputs"].items()},
                 typed(progress["behind"], bool),
+                None if progress.get("topic_id") is None else typed(progress["topic_id"], str),
             )
         return list(map(_read_batch, document["partials"]))
 

@@ -15,6 +15,7 @@ class Result(NamedTuple):
     query: str
     expr: str
     row: Row
+    warnings: tuple[str, ...] = ()
 
 
 def encode_result_key(result: Result, whole_query: bool = False) -> bytes:
@@ -26,12 +27,18 @@ def encode_result_key(result: Result, whole_query: bool = False) -> bytes:
 
 
 def encode_result(result: Result, revision: int) -> bytes:
-    return envelope.dump({"query": result.query, "expr": result.expr, "revision": revision, **row_document(result.row)})
+    row = row_document(result.row)
+    if result.row.gap:
+        row["warnings"] = list(result.warnings)
+    else:
+        del row["gap"]  # The first release's schema allows no other fields.
+    return envelope.dump({"query": result.query, "expr": result.expr, "revision": revision, **row})
 
 
 def decode_result(data: bytes) -> tuple[Result, int]:
     """With its revision."""
     with envelope.reading("result"):
         document = envelope.load(data)
-        result = Result(typed(document["query"], str), typed(document["expr"], str), read_row(document))
+        warnings = tuple(typed(text, str) for text in typed(document.get("warnings", []), list))
+        result = Result(typed(document["query"], str), typed(document["expr"], str), read_row(document), warnings)
         return result, typed(document["revision"], int)

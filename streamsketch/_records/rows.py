@@ -33,6 +33,18 @@ class Row:
     share: float | None = None
     share_lower: float | None = None
     share_upper: float | None = None
+    gap: bool = False
+    """Some input that it should hold is known to be missing. The answer's warnings say which."""
+
+
+def _set_state(row: Row, state: list[object]) -> None:
+    """A row that an earlier release pickled lacks the last fields."""
+    for number, field in enumerate(fields(Row)):
+        object.__setattr__(row, field.name, state[number] if number < len(state) else field.default)
+
+
+# Set afterwards, since before Python 3.11.4 the decorator replaces one that the class defines.
+Row.__setstate__ = _set_state  # type: ignore[attr-defined]
 
 
 _ROW_FIELDS = frozenset(field.name for field in fields(Row))
@@ -50,9 +62,10 @@ def row_document(row: Row, stage_text: str | None = None) -> dict[str, Any]:
         document |= {"stage": row.stage, "expr": stage_text}
     elif row.cohort is not None:
         document |= {"cohort": written(row.cohort), "period": row.period}
-    else:
-        return document
-    return document | {"share": row.share, "share_lower": row.share_lower, "share_upper": row.share_upper}
+    if row.stage is not None or row.cohort is not None:
+        document |= {"share": row.share, "share_lower": row.share_lower, "share_upper": row.share_upper}
+    document["gap"] = row.gap
+    return document
 
 
 def read_row(document: Mapping[str, Any]) -> Row:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from streamsketch._settings import FieldPath, Section, Several, TopicName, Where
+from streamsketch._settings import FieldPath, Retention, Section, Several, TopicName, Where
 
 
 class Override(Section):
@@ -31,7 +31,9 @@ class Metric(Section):
     time: FieldPath | None = None
     """A time field to use in place of input.time."""
     max_keys: int = Field(default=2_000_000, ge=1)
-    """The most keys that one store takes. It stops an id that was put in `by` from filling the disk."""
+    """The most keys that one store takes. Further keys are counted together, so an id in `by` cannot fill the disk."""
+    retention_ms: Retention | None = Field(default=None, alias="retention")
+    """A window is deleted this long after its end. Left out, windows.retention."""
     if TYPE_CHECKING:
         # Each family declares these, with its own limits and defaults.
         type: str
@@ -44,6 +46,10 @@ class Metric(Section):
     @property
     def largest_k(self) -> int:
         return max([self.k, *(override.k for override in self.overrides if override.k)])
+
+    def notes(self) -> list[str]:
+        """Of settings that do not do what one would expect. Each begins with its key."""
+        return []
 
     @model_validator(mode="after")
     def _overrides_name_key_fields(self) -> Self:

@@ -11,7 +11,16 @@ from streamsketch._time.instants import (
     to_datetime,
     to_instant,
 )
-from streamsketch._time.spans import DAY_MS, HOUR_MS, MINUTE_MS, WEEK_MS, Span, parse_duration_ms
+from streamsketch._time.spans import (
+    DAY_MS,
+    HOUR_MS,
+    MINUTE_MS,
+    WEEK_MS,
+    Span,
+    format_duration,
+    parse_duration_ms,
+    parse_retention_ms,
+)
 
 __all__ = [
     "DAY_MS",
@@ -24,9 +33,11 @@ __all__ = [
     "WEEK_MS",
     "Grid",
     "Span",
+    "format_duration",
     "format_instant",
     "instant_in_zone",
     "parse_duration_ms",
+    "parse_retention_ms",
     "to_datetime",
     "to_instant",
 ]

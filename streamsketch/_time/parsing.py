@@ -1,6 +1,7 @@
 """Times and periods as users write them in a query."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -17,6 +18,10 @@ _EPOCH = re.compile(r"0|[0-9]{9,14}(\.[0-9]+)?")
 _FIRST_EPOCH_MS = 10**11
 # A + that was not escaped in a URL arrives as a space.
 _LOST_PLUS = re.compile(r"(:[0-9]{2}(?:\.[0-9]+)?) ([0-9]{2}:?[0-9]{2})$")
+
+
+def hull(spans: Sequence[Range]) -> Range:
+    return min(start for start, _ in spans), max(end for _, end in spans)
 
 
 def is_relative(text: str) -> bool:

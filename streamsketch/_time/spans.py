@@ -8,6 +8,7 @@ HOUR_MS = 60 * MINUTE_MS
 DAY_MS = 24 * HOUR_MS
 WEEK_MS = 7 * DAY_MS
 _UNIT_MS = {"ms": 1, "s": 1000, "m": MINUTE_MS, "h": HOUR_MS, "d": DAY_MS, "w": WEEK_MS, "mo": 30 * DAY_MS}
+_UNIT_MS["y"] = 366 * DAY_MS
 _LONGEST_MS = 36_600 * DAY_MS
 _LENGTH = re.compile(r"\s*([0-9]{1,15})\s*([A-Za-z]+)\s*")
 
@@ -27,6 +28,19 @@ def parse_duration_ms(text: str) -> int:
     """A fixed length of time. Like `Span.parse`, raises a ValueError that says what it wants."""
     count, unit = _split(text, ("ms", "s", "m", "h", "d", "w"))
     return count * _UNIT_MS[unit]
+
+
+def parse_retention_ms(text: str) -> int:
+    """Months and years are taken at their longest, so that nothing is deleted sooner than the calendar says."""
+    count, unit = _split(text, ("ms", "s", "m", "h", "d", "w", "mo", "y"))
+    if count == 0:
+        raise ValueError("an amount above zero")
+    return count // 12 * _UNIT_MS["y"] + count % 12 * 31 * DAY_MS if unit == "mo" else count * _UNIT_MS[unit]
+
+
+def format_duration(length_ms: int) -> str:
+    unit = next(unit for unit in ("d", "h", "m", "s", "ms") if length_ms % _UNIT_MS[unit] == 0)
+    return f"{length_ms // _UNIT_MS[unit]}{unit}"
 
 
 class Span(NamedTuple):

@@ -4,7 +4,7 @@ Whatever was emitted must be stored before anything here is called again. Then a
 store, whole, and only changed entries have to stay.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -24,7 +24,13 @@ class Stored(Protocol):
     def get(self, snapshot_id: SnapshotId) -> Snapshot | None: ...
     def find(self, window_id: WindowId, keys: Packed) -> Iterable[tuple[bytes, int, int, int, bytes]]: ...
     def last_end_ms(self, partition: int) -> int: ...
-    def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]: ...
+    def ending_by(self, partition: int, metric: str, instant_ms: int, limit: int) -> list[SnapshotId]: ...
+
+    def oldest_ms(self) -> dict[str, int]: ...
+
+    def admit(self, metric: str, keys: Packed, limit: int, exactly: bool) -> tuple[int, Packed]:
+        """Makes room for keys. Returns how many are new, or without `exactly` perhaps more, and those that got none."""
+
     def in_order(self, partition: int, window: str) -> Iterator[SnapshotId]: ...
     def incomplete(
         self, partition: int, instant_ms: int, windows: Collection[str], limit: int
@@ -32,7 +38,14 @@ class Stored(Protocol):
 
 
 class WindowCache:
-    def __init__(self, aggregators: Mapping[str, Aggregators], stored: Stored, partition: int) -> None:
+    def __init__(
+        self,
+        aggregators: Mapping[str, Aggregators],
+        stored: Stored,
+        partition: int,
+        last_revision: Callable[[WindowId], int],
+    ) -> None:
+        self._last_revision = last_revision
         self._aggregators = aggregators
         self._stored = stored
         self._partition = partition
@@ -91,8 +104,8 @@ class WindowCache:
     def note_emitted(self, window_id: WindowId) -> None:
         self._emitted_until_ms[window_id[:2]] = max(window_id.end_ms, self._stored_until_ms(window_id))
 
-    def drop_ending_by(self, instant_ms: int) -> None:
-        for window_id in [each for each in self._held if each.end_ms <= instant_ms]:
+    def drop(self, is_unwanted: Callable[[WindowId], bool]) -> None:
+        for window_id in list(filter(is_unwanted, self._held)):
             self._drop(window_id)
 
     def forget_unchanged(self, window_id: WindowId) -> None:
@@ -113,7 +126,7 @@ class WindowCache:
 
     def _open(self, window_id: WindowId) -> WindowState:
         if window_id not in self._held:
-            self._held[window_id] = WindowState(self._aggregators[window_id.metric])
+            self._held[window_id] = WindowState(self._aggregators[window_id.metric], self._last_revision(window_id))
             self.size_bytes += _STATE_OVERHEAD_BYTES
             if window_id.end_ms > self._stored_until_ms(window_id):
                 self._whole.add(window_id)

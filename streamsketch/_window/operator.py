@@ -7,18 +7,23 @@ Three chores can each touch every key: marking windows complete, deleting expire
 They are done a bounded piece at a time, with `must_emit` true until they end.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from streamsketch._config import Definition
+from streamsketch._native.packed import Packed
+from streamsketch._records.gaps import Gap, joined
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import PartialBatch, Progress
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId, in_batches
 from streamsketch._sketches.registry import family_of
 from streamsketch._time import EARLIEST_MS, END_OF_TIME, LATEST_MS, START_OF_TIME, Grid
 from streamsketch._window.cache import Stored, WindowCache
+from streamsketch._window.expiry import Expiry, gaps_in, gaps_left_by
 from streamsketch._window.key_check import KeyCheck
+from streamsketch._window.overflow import with_overflow
 from streamsketch._window.rollups import build_rollup
 from streamsketch._window.watermarks import PipelineWatermark
 
@@ -46,10 +51,18 @@ class Windowing:
         self.families = {name: family_of(metric) for name, metric in definition.metrics.items()}
         self._aggregators = {name: family.aggregators for name, family in self.families.items()}
         self._key_check = KeyCheck(definition, partition, partitions)
+        self._definition = definition
         self._windows = windows = definition.windows
         self._partition = partition
+        self._partitions = partitions
         self._stored = stored
-        self._cache = WindowCache(self._aggregators, stored, partition)
+        self._expiry = expiry = Expiry(definition, partition, stored, checkpoint)
+        # A window that begins again must outdo every revision of its earlier life, and none passed the topic's length.
+        self._last_revision = lambda window_id: checkpoint.snapshots_offset * expiry.may_have_lived(window_id)
+        self._cache = WindowCache(self._aggregators, stored, partition, self._last_revision)
+        self._gaps = set(gaps_in(checkpoint, definition))
+        self._oldest_ms = stored.oldest_ms() | (checkpoint.oldest_ms or {})
+        self._has_overflowed = False
         self._base = str(windows.size)
         rollups = {str(size): Grid(size, windows.timezone) for size in windows.rollups}
         self._kept = {self._base: windows.grid} | {
@@ -60,7 +73,6 @@ class Windowing:
         self._windows_from = lru_cache(maxsize=4096)(self._find_windows)
         self._replay_until = checkpoint.read_offset
         self._closed_through_ms = START_OF_TIME
-        self._expired_through_ms = self._deleted_through_ms = checkpoint.expired_through_ms
         self._closing_unfinished = False
         self._sources_behind: set[tuple[str, int]] = set()
         self._held_since_ms: int | None = None
@@ -70,6 +82,7 @@ class Windowing:
         self.budget_bytes = windows.memory_bytes
         self.late_events = 0
         self.expired_events = 0
+        self.overflow_events: Counter[str] = Counter()
 
     @property
     def size_bytes(self) -> int:
@@ -78,15 +91,15 @@ class Windowing:
     @property
     def must_emit(self) -> bool:
         """Nothing more may be added until the next emission is stored."""
-        unfinished = self._closing_unfinished or self._deleted_through_ms < self._expired_through_ms
+        unfinished = self._closing_unfinished or self._expiry.is_unfinished
         return unfinished or self._can_build or self._is_full
 
-    def has_news(self, now_ms: int) -> bool:
+    def has_news(self, now_ms: int, expiry_ms: int | None = None) -> bool:
         # An emission starts a hold's clock, so there must be one.
         held = self._held_since_ms is not None and self._holds_back(now_ms)
         return (
             self._closed_through_ms < self.watermark.watermark_ms
-            or self._deleted_through_ms < self._expiry_ms(now_ms)
+            or self._expiry.is_due(now_ms if expiry_ms is None else expiry_ms)
             or (not held and any(state.has_due(now_ms) for state in self._cache.changed.values()))
         )
 
@@ -113,11 +126,21 @@ class Windowing:
         self.next_offset = offset + 1
         return refusals
 
-    def emit(self, now_ms: int, everything: bool = False) -> Emission:
-        expired = self._expire(now_ms)
+    def would_drop(self, partials: PartialBatch) -> bool:
+        """Whether a later definition might take them, though this one does not."""
+        return partials.start_ms < self._expiry.kept_from_ms.get(partials.metric, END_OF_TIME)
+
+    def note_lost_partials(self, from_ms: int, to_ms: int) -> None:
+        self._gaps |= {Gap(name, "partials", from_ms, to_ms) for name in self._definition.live_metrics}
+
+    def emit(self, now_ms: int, everything: bool = False, expiry_ms: int | None = None) -> Emission:
+        """Retention goes by `expiry_ms`, where that is surer than the clock."""
+        expired = self._expire(now_ms if expiry_ms is None else expiry_ms)
         if self._can_build and not self._cache.changed:
             return Emission(expired, iter(self._next_of_rollup()))
-        hurried = everything or self._is_full or self._can_build
+        # A replay might find room for other keys than the first time, so none may follow an emitted overflow.
+        hurried = everything or self._is_full or self._can_build or self._has_overflowed
+        self._has_overflowed = False
         holding = not hurried and self._holds_back(now_ms)
         if not holding or self._held_since_ms is None:
             self._held_since_ms = now_ms if holding else None
@@ -127,16 +150,27 @@ class Windowing:
         return Emission(expired, self._batches(due, now_ms))
 
     def checkpoint(self, snapshots_offset: int) -> WindowCheckpoint:
+        gaps, kept_from_ms = joined(self._gaps), self._expiry.kept_from_ms
+        self._gaps = set(gaps)
+        self._oldest_ms = {name: max(start_ms, kept_from_ms[name]) for name, start_ms in self._oldest_ms.items()}
         return WindowCheckpoint(
             position=min((state.first_unemitted for state in self._cache.changed.values()), default=self.next_offset),
-            read_offset=max(self.next_offset, self._replay_until),
+            read_offset=self._read_offset,
             snapshots_offset=snapshots_offset,
             watermark_ms=self.watermark.watermark_ms,
-            expired_through_ms=self._deleted_through_ms,
+            definition=self._definition.number,
+            expired=self._expiry.expired,
+            oldest_ms=self._oldest_ms,
+            gaps=gaps,
             rollups=[size for size in self._kept if size != self._base],
             inputs=self.watermark.inputs,
             sources=self.watermark.sources,
+            topic_ids=self.watermark.topic_ids,
         )
+
+    @property
+    def _read_offset(self) -> int:
+        return max(self.next_offset, self._replay_until)
 
     @property
     def _is_full(self) -> bool:
@@ -157,17 +191,37 @@ class Windowing:
         if not windows:
             return dict.fromkeys(partials.keys, f"no window of size {self._base} starts at {partials.start_ms} ms")
         base = WindowId(partials.metric, *windows[0])
-        if base.end_ms <= self._expired_through_ms:
+        if self._expiry.is_past(base) or self._expiry.was_deleted(base, offset):
             self.expired_events += sum(partials.events)
+            self._gaps.add(Gap(base.metric, "expired", base.start_ms, base.end_ms))
             return {}
-        # A key that is held has been admitted before.
-        refusals = self._key_check.refusals(partials.metric, self._cache.absent(base, partials.keys))
+        # A key that is held has been let in before.
+        unheld = self._cache.absent(base, partials.keys)
+        if refusals := self._key_check.refusals(partials.metric, unheld):
+            unheld = Packed(key for key in unheld if key not in refusals)
+        partials = self._within_max_keys(partials, base, unheld) if unheld else partials
+        self._oldest_ms[base.metric] = min(base.start_ms, self._oldest_ms.get(base.metric, END_OF_TIME))
         for window in windows:
             partials = partials.without(refusals)
             refusals |= self._cache.merge(WindowId(partials.metric, *window), partials, offset)
         if base.end_ms <= self.watermark.watermark_ms and not self.is_replay(offset):
             self.late_events += sum(partials.without(refusals).events)
         return refusals
+
+    def _within_max_keys(self, partials: PartialBatch, base: WindowId, unheld: Packed) -> PartialBatch:
+        family = self.families[base.metric]
+        earlier = {gap for gap in self._gaps if gap[:2] == (base.metric, "new_keys")}
+        new_count, surplus = self._stored.admit(base.metric, unheld, family.metric.max_keys, exactly=bool(earlier))
+        if new_count and earlier:
+            # There is room again, and a key that gets it now may have been in the overflow before.
+            self._gaps = self._gaps - earlier | {gap._replace(reason="some_keys") for gap in earlier}
+        if not surplus:
+            return partials
+        partials, events = with_overflow(partials, set(surplus), family, self._partition, self._partitions)
+        self._gaps.add(Gap(base.metric, "new_keys", base.start_ms, base.end_ms))
+        self.overflow_events[base.metric] += events
+        self._has_overflowed = True
+        return partials
 
     def _find_windows(self, start_ms: int) -> list[tuple[str, int, int]]:
         """The size, start and end of a base window, then of each rollup that holds it. Empty if none starts here."""
@@ -195,7 +249,7 @@ class Windowing:
         self._closing_unfinished = True
         incomplete = self._stored.incomplete(self._partition, watermark_ms, self._kept, _MOST_ENTRIES)
         for window_id, keys in incomplete.items():
-            for start in range(0, len(keys), _LOADED_AT_ONCE) if window_id.end_ms > self._expired_through_ms else ():
+            for start in range(0, len(keys), _LOADED_AT_ONCE) if not self._expiry.is_past(window_id) else ():
                 piece = keys.pick(range(len(keys))[start : start + _LOADED_AT_ONCE])
                 closing.setdefault(window_id, []).extend(self._cache.load(window_id, piece).keys.places(piece))
                 if self._cache.size_bytes > most_bytes:
@@ -208,7 +262,9 @@ class Windowing:
         size, grid = next(iter(self._unbuilt.items()))
         if self._building is None:
             bases = self._stored.in_order(self._partition, self._base)
-            self._building = build_rollup(self._aggregators, bases, grid, self._stored, self.next_offset - 1)
+            self._building = build_rollup(
+                self._aggregators, bases, grid, self._stored, self.next_offset - 1, self._last_revision
+            )
         piece, size_bytes = [], 0
         for snapshot in self._building:
             piece.append(snapshot)
@@ -218,7 +274,7 @@ class Windowing:
         if not piece:
             self._kept[size], self._building = self._unbuilt.pop(size), None
             self._windows_from.cache_clear()
-        batches = [batch for batch in in_batches(piece) if batch.window_id.end_ms > self._expired_through_ms]
+        batches = [batch for batch in in_batches(piece) if not self._expiry.is_past(batch.window_id)]
         for batch in batches:
             self._cache.note_emitted(batch.window_id)
         return [batch._replace(complete=self._is_complete(batch.window_id)) for batch in batches]
@@ -226,19 +282,14 @@ class Windowing:
     def _is_complete(self, window_id: WindowId) -> bool:
         return window_id.end_ms <= self.watermark.watermark_ms
 
-    def _expiry_ms(self, now_ms: int) -> int:
-        if self._windows.retention_ms is None:
-            return START_OF_TIME
-        return self._kept[self._base].floor(self._windows.expired_through_ms(now_ms))
-
     def _expire(self, now_ms: int) -> list[SnapshotId]:
-        through_ms = self._expired_through_ms = max(self._expired_through_ms, self._expiry_ms(now_ms))
-        if through_ms == self._deleted_through_ms:
+        if not (self._expiry.is_due(now_ms) or self._expiry.is_unfinished):
             return []
-        self._cache.drop_ending_by(through_ms)
-        expired = self._stored.ending_by(self._partition, through_ms, _MOST_CHORES)
-        if len(expired) < _MOST_CHORES:
-            self._deleted_through_ms = through_ms
+        expired = self._expiry.advance(now_ms, self._read_offset, _MOST_CHORES)
+        unemitted = [each for each in self._cache.changed if each.window == self._base and self._expiry.is_past(each)]
+        self._gaps |= {Gap(each.metric, "expired", each.start_ms, each.end_ms) for each in unemitted}
+        self._gaps.update(gaps_left_by(expired, self._definition))
+        self._cache.drop(self._expiry.is_past)
         return expired
 
     def _batches(self, due: dict[WindowId, list[int]], now_ms: int) -> Iterator[SnapshotBatch]:

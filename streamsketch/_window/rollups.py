@@ -1,18 +1,23 @@
 """Builds a rollup that has been added to the config from the base windows already stored."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from itertools import groupby
 
 from streamsketch._errors import FormatError
-from streamsketch._records.snapshots import Snapshot, SnapshotId
+from streamsketch._records.snapshots import Snapshot, SnapshotId, WindowId
 from streamsketch._sketches.aggregator import Aggregators
 from streamsketch._time import Grid
 from streamsketch._window.cache import Stored
 
 
 def build_rollup(
-    aggregators: Mapping[str, Aggregators], bases: Iterator[SnapshotId], grid: Grid, stored: Stored, last_partial: int
+    aggregators: Mapping[str, Aggregators],
+    bases: Iterator[SnapshotId],
+    grid: Grid,
+    stored: Stored,
+    last_partial: int,
+    last_revision: Callable[[WindowId], int],
 ) -> Iterator[Snapshot]:
     """`bases` come key by key. The store must hold every partial up to `last_partial`, and get no more meanwhile."""
     window_of = lru_cache(maxsize=4096)(grid.window)
@@ -26,10 +31,9 @@ def build_rollup(
             raise FormatError(f"a stored snapshot of {metric}{key} is damaged: {error}") from error
         # An interrupted build, or an earlier life of this rollup, may have left a revision to outdo.
         stale = stored.get(rollup_id)
+        revision = stale.revision if stale else last_revision(WindowId(metric, rollup_id.window, start_ms, end_ms))
         if sketch:
-            yield Snapshot(
-                rollup_id, end_ms, stale.revision + 1 if stale else 1, False, sum(events), last_partial, sketch
-            )
+            yield Snapshot(rollup_id, end_ms, revision + 1, False, sum(events), last_partial, sketch)
 
 
 def _sketches(stored: Stored, ids: Iterator[SnapshotId], events: list[int]) -> Iterator[bytes]:

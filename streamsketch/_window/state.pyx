@@ -41,8 +41,11 @@ cdef class WindowState:
     cdef size_t count, room
     cdef list changed  # Places, the one that changed first in front.
     cdef readonly int64_t size_bytes
+    cdef int64_t last_revision
 
-    def __cinit__(self, Aggregators aggregators not None):
+    def __cinit__(self, Aggregators aggregators not None, int64_t last_revision):
+        """A new key's revisions begin above `last_revision`."""
+        self.last_revision = last_revision
         self.aggregators, self.keys, self.changed = aggregators, KeyMap(), []
 
     def __dealloc__(self):
@@ -128,7 +131,7 @@ cdef class WindowState:
 
     def only_changed(self):
         """A state to use in place of this one, without the entries that have been emitted."""
-        cdef WindowState kept = WindowState(self.aggregators)
+        cdef WindowState kept = WindowState(self.aggregators, self.last_revision)
         cdef size_t place
         for place in self.changed:
             kept.changed.append(kept.count)
@@ -165,7 +168,7 @@ cdef class WindowState:
     cdef Entry *_add(self, Span key, bytes data) except NULL:
         cdef Aggregator aggregator = self.aggregators.of(bytes_in(key))
         sketch = aggregator.merge(None, data)
-        return self._hold(key, Entry(<PyObject *>sketch, <PyObject *>aggregator, 0, 0, 0, INT64_MIN, UNCHANGED, 0))
+        return self._hold(key, Entry(<PyObject *>sketch, <PyObject *>aggregator, 0, self.last_revision, 0, INT64_MIN, UNCHANGED, 0))
 
     cdef Entry *_hold(self, Span key, Entry entry) except NULL:
         cdef void *entries

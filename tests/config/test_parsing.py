@@ -1,6 +1,7 @@
 import pytest
 
 from streamsketch._config import Definition, parse_pipeline
+from streamsketch._config.revisions import revise
 from streamsketch._errors import UsageError
 
 SMALLEST = 'name = "shop"\n[windows]\nsize = "1h"\n[metrics.users]\ntype = "theta"\nfield = "user"\n'
@@ -86,9 +87,9 @@ def test_a_definition_survives_being_stored():
 )
 def test_a_change_that_would_corrupt_stored_sketches_is_refused(text, key):
     with pytest.raises(UsageError, match=f"(?s){key} is .* but was .* or start over"):
-        parse_pipeline(text).definition.succeeding(parse_pipeline(SMALLEST).definition, "start over")
+        revise(parse_pipeline(SMALLEST).definition, parse_pipeline(text).definition, 0, "start over")
 
 
 def test_a_metric_that_leaves_the_config_stays_defined():
     renamed = parse_pipeline(SMALLEST.replace("users", "people") + "k = 64").definition
-    assert set(renamed.succeeding(parse_pipeline(SMALLEST).definition, "").metrics) == {"users", "people"}
+    assert set(revise(parse_pipeline(SMALLEST).definition, renamed, 0, "").definition.metrics) == {"users", "people"}

@@ -122,17 +122,17 @@ def test_the_tally_says_which_fields_were_found_and_which_events_have():
 
 def test_an_event_far_in_the_future_is_rejected_and_moves_no_watermark():
     ingest = Ingest(pipeline(input=TIMED), None)
-    assert ingest.newest_ms is None
+    assert drain(ingest).times is None
     times = [NOW_MS, NOW_MS + 24 * HOUR_MS, *[NOW_MS] * 10]
     ingest.add_json_lines(b"\n".join(encoded([{"ts": ts, "user": "a"} for ts in times])), 1, NOW_MS)
     drained = drain(ingest)
-    assert (drained.tally.counted, reasons(drained), ingest.newest_ms) == (11, ["future_time"], NOW_MS)
+    assert (drained.tally.counted, reasons(drained), drained.times) == (11, ["future_time"], (NOW_MS, NOW_MS + 1))
 
 
 def test_a_skipped_event_moves_the_watermark():
     ingest = Ingest(pipeline(input=TIMED), None)
     ingest.add_json_lines(b'{"ts": %d}\n' % NOW_MS, 1, NOW_MS)
-    assert ingest.newest_ms == NOW_MS
+    assert drain(ingest).times == (NOW_MS, NOW_MS + 1)
 
 
 def test_an_event_is_rejected_once_its_window_is_past_retention():

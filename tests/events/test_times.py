@@ -17,8 +17,9 @@ def instant(value, **settings):
     config = pipeline(input={"time": "ts", **settings})
     ingest = Ingest(config, None)
     ingest.add_json_lines(encoded([{"ts": value, "user": "a"}])[0], 1, 2 * NOW_MS)
-    assert ingest.newest_ms == read_time(value, config.input.time_format, config.input.timezone)
-    return ingest.newest_ms
+    time_ms = read_time(value, config.input.time_format, config.input.timezone)
+    assert ingest.drain().times == (time_ms, time_ms + 1)
+    return time_ms
 
 
 def test_every_usual_spelling_falls_in_one_window():

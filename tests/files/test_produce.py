@@ -56,7 +56,7 @@ def test_what_is_sent_counts_as_the_file_does(shop, content):
     operator = Ingest(pipeline, pipeline.topics[0])
     for partition, records in sent(shop):
         operator.add_records(records, partition, now_ms())
-    partials, _, tally = operator.drain()
+    partials, _, tally, _ = operator.drain()
     with Embedded(pipeline, twin.store) as store:
         store.add(partials)
         store.commit(END_OF_TIME)

@@ -123,12 +123,14 @@ def test_a_worker_logs_in_with_a_secret_from_a_file_and_never_shows_it(broker, a
 
 
 def test_each_command_works_with_only_the_documented_acls(broker, authority, tmp_path):
-    def config_for(command):
-        login = f"""security_protocol = "SASL_SSL"
+    def login_for(command):
+        return f"""security_protocol = "SASL_SSL"
             ssl_ca_file = "{authority.file}"
             sasl_username = "{LIMITED_USERS[command]}"
             sasl_password = "{PASSWORD}" """
-        limited.configure(USERS + STANDING_QUERY, kafka=login)
+
+    def config_for(command):
+        limited.configure(USERS + STANDING_QUERY, kafka=login_for(command))
         return limited.config
 
     async def trim_partials():
@@ -150,6 +152,8 @@ def test_each_command_works_with_only_the_documented_acls(broker, authority, tmp
         config_for("worker")
         worker = limited.worker().wait_ready().wait_logged("raised max.message.bytes").wait_count(200)
         assert "200 counted" in invoke("check", config_for("check")).stdout
+        limited.configure(USERS + "k = 8192\n" + STANDING_QUERY, kafka=login_for("apply"))
+        assert "It is now definition 2" in invoke("apply", limited.config).stderr
         assert "1 waiting" in invoke("dead-letters", "list", config_for("dead-letters list")).stderr
         assert "grant this user" in invoke("dead-letters", "replay", config_for("lacking"), status=1).stderr
         assert "1 refused again" in invoke("dead-letters", "replay", config_for("dead-letters replay")).stderr

@@ -4,7 +4,6 @@ import threading
 
 import pytest
 
-from streamsketch._config import parse_pipeline
 from streamsketch._query.standing import changed_results
 from streamsketch._time import HOUR_MS
 from streamsketch_agents._combiner import pieces
@@ -56,9 +55,3 @@ def test_too_many_changes_to_list_are_still_all_worked_out(store, monkeypatch):
 def test_a_piece_with_no_row_in_time_fails(store):
     with pytest.raises(OutOfTime, match="--query-timeout"):
         next_piece(store, "ranks", Backlog(), -1, threading.Event())
-
-
-def test_a_query_with_no_retention_is_stored_as_the_release_stored_it():
-    queries = parse_pipeline(TEXT).definition.to_document()["queries"]
-    assert queries["ranks"].keys() == {"expr", "window", "step"}
-    assert queries["fixed"]["retention"] == "3600000ms"

@@ -50,6 +50,7 @@ def test_the_document_has_the_fields_of_the_interface(store):
         "rows": [
             {"from": "2024-03-01T10:00:00Z", "to": "2024-03-01T12:00:00Z", "by": {}}
             | {"estimate": 7, "lower": 7, "upper": 7, "exact": True, "complete": True, "retained": 7, "theta": 1}
+            | {"gap": False}
         ],
     }
 

@@ -72,6 +72,7 @@ def test_a_result_is_the_row_that_a_query_gives(tmp_path):
     key, result = next(iter(published.items()))
     assert orjson.loads(key) == ["hopping", rows[0]["from"], rows[0]["to"]]
     record = encode_result(result, 7)
+    assert rows[0].pop("gap") is False
     assert orjson.loads(record) == {"v": 1, "query": "hopping", "expr": "users & buyers", "revision": 7, **rows[0]}
     assert decode_result(record) == (result, 7)
 

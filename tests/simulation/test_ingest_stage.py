@@ -2,13 +2,16 @@
 
 import asyncio
 from types import SimpleNamespace
+from unittest.mock import AsyncMock
 
 import pytest
 
+from streamsketch._ingest.coverage import Coverage
 from streamsketch._records.meta import IngestCheckpoint
 from streamsketch._records.partials import Progress, decode_partials
 from streamsketch_agents._ingest.stage import IngestStage
 from streamsketch_agents._kafka.reader import Fetched
+from streamsketch_agents._kafka.topic_info import TopicInfo
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.dead_letter_sender import DeadLetterSender
 from tests.support.batches import records
@@ -24,10 +27,12 @@ class Partition:
     def __init__(self, **checkpoint):
         context = Context(pipeline(), now_ms=lambda: NOW_MS)
         meta = SimpleNamespace(get=lambda *_: None)
-        reader = SimpleNamespace(topic="events", partition=0)
+        reader = SimpleNamespace(topic="events", partition=0, describe_topic=AsyncMock(return_value=TopicInfo(None, 1)))
         share = SimpleNamespace(budget_bytes=64_000, partition_counts={"events": 1})
         letters = DeadLetterSender(context, 1 << 20)
-        self.stage = IngestStage(context, meta, reader, IngestCheckpoint(position=0, **checkpoint), share, letters)
+        start, definition = IngestCheckpoint(position=0, **checkpoint), context.pipeline.definition
+        coverage = Coverage("events", start, definition, definition, NOW_MS)
+        self.stage = IngestStage(context, meta, reader, start, coverage, share, letters)
         self.progress = None
 
     def fetch(self, hours_ago, backlog=1, users=USERS):
@@ -76,4 +81,4 @@ def test_a_backlog_is_announced_once_and_taken_back_when_it_ends():
 
 @pytest.mark.parametrize("lag", [0, 5])
 def test_a_new_owner_takes_back_a_backlog_that_the_last_may_have_announced(lag):
-    assert Partition(lag=lag).stage.has_news == bool(lag)
+    assert Partition(lag=lag).commit().behind is False

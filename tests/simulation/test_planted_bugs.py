@@ -121,7 +121,7 @@ def test_the_bug_is_caught(plant, verdict, monkeypatch, tmp_path):
     verdicts = []
     for seed in range(200):
         try:
-            simulate(seed, tmp_path / str(seed), story, **ROUGHEST, retention="")
+            simulate(seed, tmp_path / str(seed), story, **ROUGHEST, retention="", slip_rate=0, loss_rate=0)
         except AssertionError as error:
             if str(error).startswith(verdict):
                 return

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from tests.support.simulation.faults import ALL_FAULTS
-from tests.support.simulation.plan import ROUGHEST
+from tests.support.simulation.plan import ROUGHEST_WITH_LOSS
 from tests.support.simulation.run import simulate
 
 FIRST, _, LAST = os.environ.get("SEEDS", "0-199").partition("-")
@@ -43,7 +43,7 @@ def test_combiners_answer_the_checker_along_the_way(tmp_path):
 def test_a_few_seeds_meet_every_fault(tmp_path):
     met = Counter()
     for seed in range(60):
-        met += simulate(seed, tmp_path / str(seed), **ROUGHEST).faults.met
+        met += simulate(seed, tmp_path / str(seed), **ROUGHEST_WITH_LOSS).faults.met
         if met.keys() == ALL_FAULTS:
             break
     assert met.keys() == ALL_FAULTS

@@ -11,6 +11,7 @@ from tests.support.simulation.plan import ALL_ROLES
 from tests.support.simulation.run import simulate
 
 CALM = {"request_fault_rate": 0, "step_fault_rate": 0, "retention": "", "memory": "128MB", "latency_s": 0.005}
+CALM |= {"slip_rate": 0, "other_metric": ""}
 
 
 async def until(condition):

@@ -33,8 +33,8 @@ def events_in(path):
 @pytest.mark.parametrize("opener", [open_for_reading, lambda path: Embedded(PIPELINE, path)])
 def test_a_newer_store_is_refused_by_its_version(store, opener):
     with closing(sqlite3.connect(store)) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    with pytest.raises(NewerFormatError, match="format version 2.*upgrade streamsketch"):
+        connection.execute("PRAGMA user_version = 3")
+    with pytest.raises(NewerFormatError, match="format version 3.*upgrade streamsketch"):
         opener(store)
 
 
@@ -54,12 +54,13 @@ def test_a_store_that_was_cut_short_is_not_written_to(store, lost_bytes):
         Embedded(PIPELINE, store)
 
 
-def test_too_many_keys_leave_the_store_as_it_was(store):
+def test_keys_past_the_limit_are_counted_together(store):
     with Embedded(parse_pipeline(CONFIG + "max_keys = 5"), store) as embedded:
         embedded.add([users(0, [1], page=str(page)) for page in range(5)])
-        with pytest.raises(StreamsketchError, match='6 keys, over its max_keys of 5: the field "page"'):
-            embedded.commit(END_OF_TIME)
-    assert events_in(store) == 1
+        embedded.commit(END_OF_TIME)
+        (warning,) = embedded.warnings()
+    assert "max_keys of 5" in warning and 'the field "page"' in warning
+    assert events_in(store) == 6
 
 
 def test_a_worker_never_replaces_a_store_filled_from_files(store):

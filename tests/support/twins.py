@@ -61,13 +61,13 @@ class _Ingest(Ingest):
 
 def _outcome(ingest):
     """REQ compacts at random, so its sketches are compared only while they hold every number."""
-    partials, letters, tally = drain(ingest)
+    partials, letters, tally, times = drain(ingest)
     for index, partial in enumerate(partials):
         if partial.metric == "numbers" and (sketch := ReqSketch.from_bytes(partial.sketch)):
             partials[index] = partial._replace(sketch=sketch.to_bytes() if sketch.retained == sketch.n else sketch.n)
     refusals = [(letter.reason, letter.metrics) for letter in letters]
     counts = tally.counted, tally.skipped, tally.reasons, tally.counted_by_metric, tally.fields_found
-    return sorted(partials), refusals, counts, ingest.newest_ms
+    return sorted(partials), refusals, counts, times
 
 
 def _from_records(config, values, schemas=None, key=None, headers=()):

@@ -12,7 +12,7 @@ from streamsketch_agents._printable import printable
 if TYPE_CHECKING:
     from streamsketch._query.tables import Table
 
-_CSV_COLUMNS = ("from", "to", "estimate", "lower", "upper", "exact", "complete", "retained")
+_CSV_COLUMNS = ("from", "to", "estimate", "lower", "upper", "exact", "complete", "retained", "gap")
 # A spreadsheet runs a cell that starts like this as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
@@ -37,7 +37,8 @@ def rows_table(table: "Table", counts: bool) -> str:
     first = table.rows[0]
     stages, shares = (["stage", "expr"], ["share"]) if first.stage else ([], [])
     asked = [name for name in ("rank", "value") if getattr(first, name) is not None]
-    header = ["from", "to", *first.by, *stages, *asked, "estimate", "lower", "upper", *shares, "exact", "complete"]
+    flags = ["exact", "complete", *["gap"] * any(row.gap for row in table.rows)]
+    header = ["from", "to", *first.by, *stages, *asked, "estimate", "lower", "upper", *shares, *flags]
     lines = [
         [
             written(row.start),
@@ -47,7 +48,7 @@ def rows_table(table: "Table", counts: bool) -> str:
             *(f"{getattr(row, name):.15g}" for name in asked),
             *(number(value, whole=counts) for value in (row.estimate, row.lower, row.upper)),
             *([percent(row.share)] if shares else []),
-            *("yes" if flag else "no" for flag in (row.exact, row.complete)),
+            *("yes" if getattr(row, flag) else "no" for flag in flags),
         ]
         for row in table.rows
     ]

@@ -35,6 +35,7 @@ class Publisher:
         self._problems = problems
         self._topic = context.topics.results
         self._lanes: Lanes | None = None
+        self._gaps = replica.gaps
         self._news = asyncio.Event()
         self._committing = asyncio.Lock()
         self._writer_is_spent = False
@@ -96,7 +97,10 @@ class Publisher:
                     for change in changes
                     if isinstance(change, SnapshotBatch) and (change.window_id.window == base or change.complete)
                 }
+                # Rows that reach past retention are left as they were.
+                | {(gap.metric, *gap[2:]) for gap in {*self._gaps} ^ {*self._replica.gaps} if gap.reason != "expired"}
             )
+        self._gaps = self._replica.gaps
         self._news.set()
 
     async def _until(self, condition: Callable[[], bool]) -> None:

@@ -60,6 +60,7 @@ class ShopCounting:
         return {
             "roles": ["demo"],
             "problems": [],
+            "warnings": [],
             "events": self.tally.read,
             "dead_letters": self.tally.rejected,
             "dead_letter_reasons": self._letters.reasons(),

@@ -13,7 +13,6 @@ from streamsketch._decode.csv.cells import Dialect
 from streamsketch._decode.files.blocks import BLOCK_BYTES, Block
 from streamsketch._decode.files.file_format import FileFormat
 from streamsketch._ingest.operator import Drained, Ingest
-from streamsketch._time import START_OF_TIME
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._heap import keep_freed_memory
 
@@ -50,8 +49,6 @@ class Counting:
         self._running: deque[Future[Drained | None]] = deque()
         self._metrics = frozenset(pipeline.metrics)
         self._operators: dict[int, Ingest] = {}
-        self.newest_ms = START_OF_TIME
-        """The latest event time that has been flushed."""
 
     def __enter__(self) -> Self:
         return self
@@ -75,7 +72,6 @@ class Counting:
         while self._running:
             self._hand_over(self._running.popleft().result())
         for operator in self._operators.values():
-            self.newest_ms = max(self.newest_ms, operator.newest_ms or START_OF_TIME)
             self._on_drained(operator.drain())
 
     def _count(self, file_format: FileFormat, block: Block) -> Drained | None:

@@ -59,6 +59,8 @@ class Deduplicator:
         """How much of the file's start each metric had counted before."""
         self.known_as: str | None = None
         """The name under which it did."""
+        self.begins_with: list[bytes] = []
+        """The hashes of the ledger's entries that the file holds whole."""
 
     def portions(self, reading: Reading, read_again: Callable[[], Reading]) -> Iterator[Portion]:
         if reading.fingerprint:
@@ -118,6 +120,7 @@ class Deduplicator:
         return True
 
     def _credit(self, entry: Entry, size_bytes: int) -> None:
+        self.begins_with.append(entry.hash)
         for metric in entry.metrics & self._metrics:
             self.counted_bytes[metric] = size_bytes
             self.known_as = entry.name

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import IO
 
-from streamsketch._config import Pipeline
 from streamsketch._decode.files.needs import Needs
 from streamsketch._errors import UsageError
 from streamsketch._ingest.operator import NOTE_OF_1970, Drained, Ingest
 from streamsketch._ingest.tally import Tally
-from streamsketch._time import END_OF_TIME, START_OF_TIME
+from streamsketch._time import END_OF_TIME
+from streamsketch._time.parsing import Range, hull
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._files.console import Console
 from streamsketch_agents._files.counting import Counting, feed
@@ -23,6 +23,7 @@ from streamsketch_agents._files.deduplication import Deduplicator, Portion
 from streamsketch_agents._files.reading import Reading, naming
 from streamsketch_agents._files.report import RunReport, check_dates, nothing_counted, write_rejects
 from streamsketch_agents._files.sources import InputFile
+from streamsketch_agents._files.topics import fed_by
 from streamsketch_agents._store.ledger import Entry, FileLedger
 from streamsketch_agents._wording import counted, describe_missing
 
@@ -37,14 +38,15 @@ class Run:
 
     def __init__(
         self,
-        pipeline: Pipeline,
+        topic: str | None,
         store: Embedded,
         console: Console,
         threads: int,
         again: bool,
         rejects: IO[bytes] | None,
     ) -> None:
-        self.pipeline = pipeline
+        self.topic = topic
+        self.pipeline = pipeline = fed_by(topic, store.pipeline)
         self.store = store
         self.console = console
         self.threads = threads
@@ -76,6 +78,8 @@ class Run:
             self.rejects.flush()
         self.store.commit(watermark_ms)
         self.has_committed = True
+        for warning in self.store.warnings():
+            self.console.say(f"warning: {warning}")
 
 
 class _File:
@@ -88,6 +92,8 @@ class _File:
         self._counting = Counting(run.pipeline, run.threads, self._take)
         self._entry: Entry | None = None
         self._entry_id: int | None = None
+        self._recorded_hash: bytes | None = None
+        self._times: Range | None = None
         self._shown_bytes = 0
         self._due_s = time.monotonic() + run.pipeline.windows.emit_every_ms / 1000
         self._patient_until_s = time.monotonic() + _FIELD_PATIENCE_S
@@ -140,6 +146,8 @@ class _File:
     def _take(self, drained: Drained) -> None:
         self._tally += drained.tally
         self._reaches_1970 |= drained.reaches_1970
+        if drained.times:
+            self._times = hull([drained.times, self._times or drained.times])
         self._run.ledger.add_fields(drained.tally.fields_found)
         if self._run.rejects:
             write_rejects(self._run.rejects, self._reading, drained.dead_letters)
@@ -169,7 +177,7 @@ class _File:
         if missing and not self._run.has_committed:
             self._say(f"so far {describe_missing(missing, self._reading.fields_seen())}")
         self._record()
-        self._run.commit(max(START_OF_TIME, self._counting.newest_ms - self._run.pipeline.windows.grace_ms))
+        self._run.commit(self._run.store.watermark_after(self._times))
 
     def _record(self) -> None:
         if not self._entry:
@@ -184,6 +192,13 @@ class _File:
         }
         entry = self._entry._replace(metrics=self._entry.metrics - failed)
         self._entry_id = self._run.ledger.add(entry, replacing=self._entry_id)
+        inputs = self._run.store.inputs
+        inputs.credit(self._deduplicator.begins_with, entry.metrics)
+        if self._times:
+            if self._recorded_hash:
+                inputs.remove(self._recorded_hash)
+            inputs.add(entry.hash, entry.metrics, self._times, self._run.topic)
+            self._recorded_hash = entry.hash
         self._entry = None
 
     def _check_and_report(self) -> None:

@@ -17,6 +17,7 @@ from aiokafka.protocol.offset import OffsetRequest
 from streamsketch._config.kafka import Kafka
 from streamsketch._decode.kafka.record_batches import Records, unpack_fetch
 from streamsketch_agents._kafka.connection import KafkaTrouble, attempt, connected_client
+from streamsketch_agents._kafka.topic_info import TopicInfoRequest, topic_info
 
 Partition = tuple[str, int]
 
@@ -56,6 +57,10 @@ class Survey:
             if for_code(code) in (NoError, UnknownTopicOrPartitionError):
                 self._counts[topic] = len(partitions)
                 self._leaders |= {(topic, number): leader for _, number, leader, *_ in partitions if leader >= 0}
+
+    async def topic_id(self, topic: str) -> str | None:
+        async with attempt(f"look up {topic}", _DEADLINE_S):
+            return topic_info(await self._client.send(self._client.get_random_node(), TopicInfoRequest(topic))).id
 
     def partitions(self, topics: Collection[str]) -> list[Partition]:
         return [(topic, number) for topic in topics for number in range(self._counts.get(topic, 0))]

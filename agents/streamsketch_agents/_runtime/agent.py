@@ -6,8 +6,9 @@ from streamsketch_agents._runtime.ownership import Allotment
 
 
 class Agent(Protocol):
-    topics: list[str]
-    """Its consumer group shares out the partitions of these."""
+    @property
+    def topics(self) -> list[str]:
+        """Its consumer group shares out the partitions of these."""
 
     async def run_partition(self, allotment: Allotment, topic: str, partition: int) -> None:
         """Works on a partition that it owns. Whenever this returns or fails, it is called afresh."""

@@ -10,6 +10,7 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
+from streamsketch._decode.kafka.record_batches import UnreadableBatch
 from streamsketch._errors import StreamsketchError
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch_agents._kafka.reader import FETCH_BYTES, Fetched, OutOfRange, PartitionReader
@@ -31,10 +32,12 @@ _MARK_EVERY_S = 5
 
 class Stage(Protocol):
     checkpoint_key: bytes
-    position: int
-    """The next offset to read."""
     committing: asyncio.Lock
     """Held from before a commit until `committed` returns."""
+
+    @property
+    def position(self) -> int:
+        """The next offset to read."""
 
     @property
     def size_bytes(self) -> int: ...
@@ -53,6 +56,11 @@ class Stage(Protocol):
 
     async def absorb(self, fetched: Fetched) -> None:
         """Takes the records from `position` on, or as many as fit."""
+
+    def skip_deleted(self, to_offset: int) -> None:
+        """Goes on from this offset, and records that what lay before it is missing."""
+
+    def skip_unreadable(self, batch: UnreadableBatch) -> None: ...
 
     async def send_output(self, writer: Writer) -> IngestCheckpoint | WindowCheckpoint: ...
 
@@ -90,8 +98,7 @@ class _Loop:
         self._committed_position = stage.position
         self._committed_at = -self._interval_s
         self._marked_at = -float(_MARK_EVERY_S)
-        # An earlier owner may have gone between a commit and its mark.
-        self._is_marked = stage.position == 0
+        self._is_marked = False
         self._commit_took_s = 0.0
         self._lag = 0
         self._behind = False
@@ -101,7 +108,9 @@ class _Loop:
         labels = (self._role, reader.topic, str(reader.partition))
         lag, size_bytes = telemetry.lag.labels(*labels), telemetry.sketch_bytes.labels(*labels)
         try:
-            wait_s = 0.0
+            # This records where the stage begins and by which definition, and makes the broker tell the time.
+            await uninterrupted(self._commit())
+            self._committed_at, wait_s = -self._interval_s, 0.0
             while not stage.is_outdated:
                 if not stage.must_commit:
                     await self._read(wait_s)
@@ -162,6 +171,10 @@ class _Loop:
         except OutOfRange:
             await self._step_over_gap()
             return
+        except UnreadableBatch as batch:
+            log.error("%s. Going on from offset %d", batch, batch.next_offset)
+            self._stage.skip_unreadable(batch)
+            return
         await self._stage.absorb(fetched)
         self._lag = max(fetched.end_offset - self._stage.position, 0)
         self._behind = self._stage.position < fetched.stable_offset
@@ -172,7 +185,7 @@ class _Loop:
         if position >= start_offset:
             raise StreamsketchError(
                 f"{name} ends at offset {await reader.end_offset()}, but was read up to {position}: it has been cut "
-                "back, or deleted and made again. Use a topic of another name, or `streamsketch reset`"
+                "back, or deleted and made again. Should this last, use another topic, or `streamsketch reset`"
             )
         lost = start_offset - position
         log.error(
@@ -181,4 +194,4 @@ class _Loop:
             *(name, lost, position, start_offset - 1),
         )
         self._context.telemetry.lost.labels(reader.topic).inc(lost)
-        self._stage.position = start_offset
+        self._stage.skip_deleted(start_offset)

@@ -4,7 +4,9 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 
+from streamsketch._decode.kafka.record_batches import UnreadableBatch
 from streamsketch._records.dead_letters import DeadLetter, encode_dead_letter
+from streamsketch_agents._kafka.reader import PartitionReader
 from streamsketch_agents._kafka.topics import record_limit_bytes
 from streamsketch_agents._kafka.writer import Record, Writer
 from streamsketch_agents._runtime.context import Context
@@ -13,6 +15,11 @@ log = logging.getLogger(__name__)
 
 _BATCH_HEADER_BYTES = 200
 _KEPT_OF_A_GIANT_BYTES = 4096
+
+
+def letter_for(batch: UnreadableBatch, reader: PartitionReader, metrics: tuple[str, ...]) -> DeadLetter:
+    place = reader.topic, reader.partition, batch.first_offset, batch.timestamp_ms or 0
+    return DeadLetter(*place, None, (), batch.data, "unreadable_batch", str(batch), metrics, truncated=True)
 
 
 class DeadLetterSender:

@@ -4,12 +4,12 @@ import logging
 import uuid
 from datetime import datetime
 
-from streamsketch._config import Definition, Pipeline
+from streamsketch._config.revisions import Revision, announcements, revise
 from streamsketch._errors import UsageError
-from streamsketch._records.meta import MANIFEST_KEY, Manifest
+from streamsketch._records.meta import MANIFEST_KEY, Manifest, SupersededDefinition, definition_key
 from streamsketch._time import instant_in_zone
 from streamsketch_agents._kafka.topics import ensure_input_topic, ensure_own_topics
-from streamsketch_agents._kafka.writer import Record
+from streamsketch_agents._kafka.writer import Record, Writer
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.meta_log import MetaLog
 
@@ -18,39 +18,71 @@ log = logging.getLogger(__name__)
 _START_AFRESH = "start afresh with `streamsketch reset`"
 
 
-async def agree_on_manifest(context: Context, meta: MetaLog) -> None:
-    pipeline = context.pipeline
+async def agree_on_manifest(context: Context, meta: MetaLog, at_once: bool = False) -> None:
+    """With `at_once`, the config is not taken for stale, and a shorter retention deletes without notice."""
+    config = context.config
     async with context.cluster.admin() as admin:
-        await ensure_own_topics(admin, pipeline)
-        inputs = {topic: await ensure_input_topic(admin, pipeline, topic) for topic in pipeline.topics}
+        await ensure_own_topics(admin, config)
+        inputs = {topic: await ensure_input_topic(admin, config, topic) for topic in config.topics}
     await meta.skim()
-    if (stored := meta.get(MANIFEST_KEY, Manifest)) and stored == await _revised(context, stored, inputs):
-        return
-    # One transactional id for all, so that of two workers that would change the manifest, the later sees the earlier's.
-    async with context.cluster.writer(f"{pipeline.name}.charter") as writer:
+    stored = meta.get(MANIFEST_KEY, Manifest)
+    if not stored or stored != await _revised(context, stored, revision_of(context, meta, stored, at_once), inputs):
+        # One transactional id for all, so that of two workers that would change it, the later sees the earlier's.
+        async with context.cluster.writer(f"{config.name}.charter") as writer:
+            await meta.catch_up()
+            await _record(context, meta, writer, inputs, at_once)
         await meta.catch_up()
-        stored = meta.get(MANIFEST_KEY, Manifest)
-        manifest = await _revised(context, stored or await _first_manifest(context, meta), inputs)
-        if manifest != stored:
-            await writer.begin()
-            await writer.send(context.topics.meta, 0, [Record(MANIFEST_KEY, manifest.encode())])
-            await writer.commit()
-            log.info("recorded the pipeline's definition in %s", context.topics.meta)
-    await meta.catch_up()
+    stale_warning = revision_of(context, meta, meta.manifest).stale_warning
+    for warning in filter(None, [*config.notes(), stale_warning, *coming_deletions(context, meta)]):
+        log.warning("%s", warning)
 
 
-def fitted_definition(pipeline: Pipeline, stored: Manifest) -> Definition:
-    """What the definition becomes under this config. A change that would corrupt stored results is a UsageError."""
-    if stored.partitions != pipeline.kafka.partitions:
+def coming_deletions(context: Context, meta: MetaLog) -> list[str]:
+    return list(announcements(meta.manifest.definition, meta.oldest_ms, context.clock.earlier_ms()))
+
+
+def revision_of(context: Context, meta: MetaLog, stored: Manifest, at_once: bool = False) -> Revision:
+    """What the definition becomes under the config. A change that would corrupt stored results is a UsageError."""
+    config = context.config
+    if stored.partitions != config.kafka.partitions:
         raise UsageError(
-            f"kafka.partitions is {pipeline.kafka.partitions}, but was {stored.partitions}, and stored sketches are "
+            f"kafka.partitions is {config.kafka.partitions}, but was {stored.partitions}, and stored sketches are "
             f"placed by it: set it back, or {_START_AFRESH}"
         )
-    return pipeline.definition.succeeding(stored.definition, _START_AFRESH)
+    return revise(stored.definition, config.definition, context.clock.broker_ms(), _START_AFRESH, meta.history, at_once)
+
+
+async def _record(context: Context, meta: MetaLog, writer: Writer, inputs: dict[str, int], at_once: bool) -> None:
+    stored = meta.get(MANIFEST_KEY, Manifest)
+    before = stored or await _first_manifest(context, meta)
+    revision = revision_of(context, meta, before, at_once)
+    if revision.changes:
+        # A notice runs by the broker's clock, and only a commit makes the broker tell the time.
+        await _commit(context, writer, _superseded(before, context))
+        await meta.catch_up()
+        revision = revision_of(context, meta, before, at_once)
+    manifest = await _revised(context, before, revision, inputs)
+    if manifest != stored:
+        await _commit(context, writer, Record(MANIFEST_KEY, manifest.encode()))
+        changes = "; ".join(revision.changes) or "as it was"
+        what = f": {changes}" if stored else ""
+        log.info("recorded definition %d in %s%s", manifest.definition.number, context.topics.meta, what)
+
+
+def _superseded(manifest: Manifest, context: Context) -> Record:
+    definition = manifest.definition
+    definition = definition.model_copy(update={"input": definition.input or context.config.definition.input})
+    return Record(definition_key(definition.number), SupersededDefinition(definition=definition).encode())
+
+
+async def _commit(context: Context, writer: Writer, record: Record) -> None:
+    await writer.begin()
+    await writer.send(context.topics.meta, 0, [record])
+    await writer.commit()
 
 
 async def _first_manifest(context: Context, meta: MetaLog) -> Manifest:
-    pipeline = context.pipeline
+    pipeline = context.config
     for topic in (context.topics.partials, context.topics.snapshots):
         for partition in range(pipeline.kafka.partitions):
             async with context.cluster.reader(topic, partition) as reader:
@@ -63,25 +95,23 @@ async def _first_manifest(context: Context, meta: MetaLog) -> Manifest:
                         f"{topic} holds records, but {context.topics.meta} does not say what they were made from, so "
                         f"going on could count events twice: {_START_AFRESH}, or choose another name"
                     )
-    return Manifest(
-        identity=uuid.uuid4().hex, partitions=pipeline.kafka.partitions, definition=pipeline.definition, starts={}
-    )
+    definition = pipeline.definition.model_copy(update={"since_ms": context.now_ms()})
+    return Manifest(identity=uuid.uuid4().hex, partitions=pipeline.kafka.partitions, definition=definition, starts={})
 
 
-async def _revised(context: Context, stored: Manifest, inputs: dict[str, int]) -> Manifest:
-    definition = fitted_definition(context.pipeline, stored)
+async def _revised(context: Context, stored: Manifest, revision: Revision, inputs: dict[str, int]) -> Manifest:
     new_starts = {
         topic: await _starts(context, topic, count) for topic, count in inputs.items() if topic not in stored.starts
     }
-    return stored.model_copy(update={"definition": definition, "starts": stored.starts | new_starts})
+    return stored.model_copy(update={"v": 2, "definition": revision.definition, "starts": stored.starts | new_starts})
 
 
 async def _starts(context: Context, topic: str, partitions: int) -> list[int]:
-    start, offsets = context.pipeline.input.start, []
+    start, offsets = context.config.input.start, []
     for partition in range(0 if start == "earliest" else partitions):
         async with context.cluster.reader(topic, partition) as reader:
             if isinstance(start, datetime):
-                start_ms = instant_in_zone(start, context.pipeline.input.timezone)
+                start_ms = instant_in_zone(start, context.config.input.timezone)
                 offsets.append(await reader.offset_at(start_ms))
             else:
                 offsets.append(await reader.end_offset())

@@ -3,9 +3,20 @@
 import asyncio
 from typing import NoReturn, TypeVar
 
+import orjson
+
+from streamsketch._config import Definition
 from streamsketch._decode.kafka.record_batches import Records
 from streamsketch._errors import FormatError, StreamsketchError
-from streamsketch._records.meta import MANIFEST_KEY, Manifest, MetaRecord, record_type
+from streamsketch._records.meta import (
+    MANIFEST_KEY,
+    IngestCheckpoint,
+    Manifest,
+    MetaRecord,
+    SupersededDefinition,
+    WindowCheckpoint,
+    record_type,
+)
 from streamsketch_agents._kafka.reader import read_through
 from streamsketch_agents._runtime.context import Context
 
@@ -28,6 +39,33 @@ class MetaLog:
         manifest = self.get(MANIFEST_KEY, Manifest)
         assert manifest, "a worker agrees on the manifest before it does anything else"
         return manifest
+
+    @property
+    def history(self) -> list[Definition]:
+        """The superseded definitions, oldest first."""
+        recorded = sorted((each.definition for each in self.all_of(SupersededDefinition)), key=lambda each: each.number)
+        # The current one is recorded as superseded a moment before it is.
+        current = self.get(MANIFEST_KEY, Manifest)
+        return [each for each in recorded if not current or each.number < current.definition.number]
+
+    @property
+    def first_definition(self) -> Definition:
+        return next(iter(self.history), self.manifest.definition)
+
+    @property
+    def oldest_ms(self) -> dict[str, int] | None:
+        """Where each metric's stored windows begin. None while a checkpoint of format 1 does not say."""
+        oldest: dict[str, int] = {}
+        for checkpoint in self.all_of(WindowCheckpoint):
+            if checkpoint.oldest_ms is None:
+                return None
+            oldest |= {name: min(start, oldest.get(name, start)) for name, start in checkpoint.oldest_ms.items()}
+        return oldest
+
+    def input_checkpoints(self) -> list[tuple[str, IngestCheckpoint]]:
+        """Each with its topic."""
+        records = self._records.items()
+        return [(orjson.loads(key)[1], record) for key, record in records if isinstance(record, IngestCheckpoint)]
 
     def get(self, key: bytes, kind: type[_Record]) -> _Record | None:
         record = self._records.get(key)
@@ -68,6 +106,10 @@ class MetaLog:
         while self.position <= position:
             await self._moved.wait()
 
+    async def manifest_changed(self, manifest: Manifest) -> None:
+        while self.manifest is manifest:
+            await self._moved.wait()
+
     def _take(self, records: Records) -> None:
         """Several readers may bring the same records. Of a key's, only the last good one is decoded."""
         taken = set()
@@ -75,6 +117,8 @@ class MetaLog:
             if offset >= self.position and key not in taken and self._take_one(offset, key or b"", value or b""):
                 taken.add(key)
         if records.next_offset > self.position:
+            if records.marker_ms is not None:
+                self._context.clock.note_marker(records.marker_ms)
             self.position = records.next_offset
             self._moved.set()
             self._moved.clear()
@@ -83,7 +127,9 @@ class MetaLog:
         with self._context.skipping_damage(self._topic, 0, offset):
             if (kind := record_type(key)) is None:
                 raise FormatError("its key is none of ours")
-            self._records[key] = kind.decode(value)
+            record = self._records[key] = kind.decode(value)
+            if isinstance(record, Manifest):
+                self._context.follow(record.definition)
             return True
         self._damaged.add(key)
         return False

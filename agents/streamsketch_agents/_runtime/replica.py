@@ -14,12 +14,15 @@ from contextlib import contextmanager
 from streamsketch._config import Definition
 from streamsketch._decode.kafka.record_batches import Records
 from streamsketch._errors import FormatError, StreamsketchError
+from streamsketch._ingest.coverage import Coverage
+from streamsketch._records.gaps import Gap, in_windows
 from streamsketch._records.meta import WindowCheckpoint, window_key
 from streamsketch._records.routing import partition_of
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, decode_id, decode_snapshot, in_batches
 from streamsketch._sketches.aggregator import Aggregators
 from streamsketch._sketches.registry import family_of
-from streamsketch._time import START_OF_TIME
+from streamsketch._time import END_OF_TIME, START_OF_TIME
+from streamsketch._window.expiry import expired_in, gaps_in, gaps_left_by
 from streamsketch_agents._kafka.reader import PartitionReader, read_through
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.meta_log import MetaLog
@@ -45,9 +48,11 @@ class Replica:
         self.locks: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._store: StoreWriter | None = None
         self._described: object = None
-        self._expired_through_ms: dict[int, int] = {}
+        self._marks: dict[tuple[int, str], tuple[tuple[int, int], ...]] = {}
+        """Those of expiry that the store has been held to, by partition and metric."""
         self.definition: Definition | None = None
         self.watermark_ms = START_OF_TIME
+        self.gaps: list[Gap] = []
         self.meta_position: int | None = None
         """The store holds all that NAME.meta told of before this offset. None until it has been restored."""
         self.watchers: list[Callable[[Sequence[Change]], None]] = []
@@ -64,7 +69,7 @@ class Replica:
         if self._store:
             self._store.connection.close()
         self._store = self._described = self.meta_position = None
-        self._expired_through_ms.clear()
+        self._marks.clear()
 
     def discard(self, reason: str) -> None:
         log.error("%s. The store is a cache, and is being rebuilt from %s", reason, self._topic)
@@ -95,6 +100,7 @@ class Replica:
         with self.guarding(store):
             if store.position(partition) < checkpoint.snapshots_offset:
                 await self._apply(store, partition, changes, checkpoint.snapshots_offset)
+            self._expire(store, partition, checkpoint)
 
     async def catch_up_whole(self, readers: list[PartitionReader]) -> int:
         """With every partition, and then the watermark and the definition. Returns the new `meta_position`."""
@@ -105,17 +111,20 @@ class Replica:
             self._meta.get(window_key(reader.partition), WindowCheckpoint) or WindowCheckpoint(position=0)
             for reader in readers
         ]
+        # An ingest checkpoint is in NAME.meta before any watermark that it moves, so no row is complete before its gap.
+        gaps = self._gaps(definition, checkpoints)
         for reader, checkpoint in zip(readers, checkpoints, strict=True):
             await self._catch_up(store, reader, checkpoint)
         watermark_ms = min(checkpoint.watermark_ms for checkpoint in checkpoints)
         sizes = map(str, definition.windows.rollups)
         rollups = [size for size in sizes if all(size in checkpoint.rollups for checkpoint in checkpoints)]
         with self.guarding(store):
-            if (description := (definition, watermark_ms, rollups)) != self._described:
+            if (description := (definition, watermark_ms, rollups, gaps)) != self._described:
                 with store.transaction():
                     store.describe(*description)
                 self._described = description
         self.definition, self.watermark_ms, self.meta_position = definition, watermark_ms, position
+        self.gaps = gaps
         self._tell([])
         return position
 
@@ -128,23 +137,41 @@ class Replica:
                 changes = self._decode(partition, records)
                 with self.guarding(store):
                     await self._apply(store, partition, changes, records.next_offset)
-            # Kafka drops tombstones after a day, so a store that was away longer has to expire by itself.
-            if checkpoint.expired_through_ms > self._expired_through_ms.get(partition, START_OF_TIME):
-                with self.guarding(store), store.transaction():
-                    store.expire(partition, checkpoint.expired_through_ms)
-                self._expired_through_ms[partition] = checkpoint.expired_through_ms
+            with self.guarding(store):
+                self._expire(store, partition, checkpoint)
+
+    def _expire(self, store: StoreWriter, partition: int, checkpoint: WindowCheckpoint) -> None:
+        """Kafka drops tombstones after a day, so a store that was away longer has to expire by itself."""
+        definition = self._meta.manifest.definition
+        for metric, expired in expired_in(checkpoint, definition).items():
+            if expired.marks != self._marks.get((partition, metric)):
+                with store.transaction():
+                    store.add_gaps([gap for gap in gaps_in(checkpoint, definition) if gap[:2] == (metric, "expired")])
+                    for mark in expired.marks:
+                        store.expire(partition, metric, *mark)
+                self._marks[partition, metric] = expired.marks
+
+    def _gaps(self, definition: Definition, checkpoints: list[WindowCheckpoint]) -> list[Gap]:
+        gaps = [gap for checkpoint in checkpoints for gap in gaps_in(checkpoint, definition)]
+        first = self._meta.first_definition
+        for topic, checkpoint in self._meta.input_checkpoints():
+            # As its stage will record them, if it has yet to hear of this definition.
+            gaps += Coverage(topic, checkpoint, definition, first, END_OF_TIME).gaps(topic)
+        return in_windows(gaps, definition.windows.grid)
 
     async def _apply(self, store: StoreWriter, partition: int, changes: Sequence[Change], next_offset: int) -> None:
         """The position moves with the last rows. Before that, to repeat a row does no harm."""
-        base_window = str(self._meta.manifest.definition.windows.size)
+        definition = self._meta.manifest.definition
+        base_window = str(definition.windows.size)
         pieces = _pieces(changes)
         for piece in pieces:
             with store.transaction():
                 for batch in piece:
                     if isinstance(batch, SnapshotBatch):
                         store.put(partition, batch, base_window)
-                # An expired window never comes back, so its tombstone is its last record.
-                store.delete([change for change in piece if isinstance(change, SnapshotId)])
+                deleted = [change for change in piece if isinstance(change, SnapshotId)]
+                store.delete(deleted)
+                store.add_gaps(gaps_left_by(deleted, definition))
                 if piece is pieces[-1]:
                     store.advance(partition, next_offset)
             self._tell(piece)
@@ -153,15 +180,17 @@ class Replica:
             self._context.telemetry.keys.labels(metric).set(count)
 
     def _decode(self, partition: int, records: Records) -> list[Change]:
-        snapshots, deleted = [], []
+        snapshots, deleted = [], dict[SnapshotId, None]()
         metrics = self._meta.manifest.definition.metrics
         aggregators = {name: family_of(metric).aggregators for name, metric in metrics.items()}
         for offset, _, key, value, _ in records:
             with self._context.skipping_damage(self._topic, partition, offset):
                 if value is None:
-                    deleted.append(decode_id(key or b""))
+                    deleted[decode_id(key or b"")] = None
                 else:
                     snapshots.append(self._checked(decode_snapshot(value), partition, aggregators))
+                    # Under a longer retention, a window can begin again, at a higher revision.
+                    deleted.pop(snapshots[-1].id, None)
         self._context.telemetry.snapshots_read.inc(len(snapshots) + len(deleted))
         return [*in_batches(snapshots), *deleted]
 

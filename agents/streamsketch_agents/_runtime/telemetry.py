@@ -14,6 +14,7 @@ class Telemetry:
         self.dead_letters = self._counter("dead_letters", "Records sent to the dead-letter topic.", "reason")
         self.late = self._counter("late_events", "Events that amended a complete window, once for each metric.")
         self.expired = self._counter("expired_events", "Events whose window expired on the way, once for each metric.")
+        self.overflow = self._counter("overflow_events", "Events whose key was past max_keys.", "metric")
         self.lost = self._counter("lost_offsets", "Offsets that Kafka deleted before they were read.", "topic")
         self.set_aside = self._counter("set_aside", "Damaged or foreign records on our own topics.", "topic")
         self.snapshots = self._counter("snapshots", "Snapshots emitted.")

@@ -19,22 +19,21 @@ class Covering:
         spans = sorted(map(Span.parse, view.rollups), key=lambda span: span.nominal_ms)
         self._rollups = [Grid(span, windows.timezone) for span in spans]
         self._budget = view.definition.sample_budget
-        self._kept_from_ms = windows.kept_from_ms(view.now_ms)
-        self._choices: dict[Range, list[list[Stretch]]] = {}
+        self._choices: dict[Stretch, list[list[Stretch]]] = {}
 
-    def base_windows(self, span: Range) -> Stretch:
-        return Stretch(self._base, max(span[0], self._kept_from_ms), span[1])
+    def base_windows(self, metric: str, span: Range) -> Stretch:
+        return Stretch(self._base, max(span[0], self._view.kept_from_ms[metric]), span[1])
 
     def choose(self, series: Series, span: Range) -> list[Stretch]:
-        *finer, coarsest = self._choices.get(span) or self._work_out_choices(span)
+        finest = self.base_windows(series.metric, span)
+        *finer, coarsest = self._choices.get(finest) or self._work_out_choices(finest)
         return next((stretches for stretches in finer if self._fits(series, stretches)), coarsest)
 
-    def _work_out_choices(self, span: Range) -> list[list[Stretch]]:
+    def _work_out_choices(self, finest: Stretch) -> list[list[Stretch]]:
         """From the finest to the coarsest. They are the same for every operand and group."""
         if len(self._choices) == _RANGES_REMEMBERED:
             self._choices.clear()
-        finest = self.base_windows(span)
-        choices = self._choices[span] = [[finest]]
+        choices = self._choices[finest] = [[finest]]
         for levels in range(1, len(self._rollups) + 1):
             if (coarser := self._cover(finest.from_ms, finest.to_ms, levels)) != choices[-1]:
                 choices.append(coarser)

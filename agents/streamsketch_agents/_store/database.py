@@ -12,9 +12,10 @@ import orjson
 
 from streamsketch._config import Definition
 from streamsketch._errors import FormatError, NewerFormatError, StreamsketchError
+from streamsketch._records.gaps import Gap
 from streamsketch._time import START_OF_TIME
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SSKT")
 _LOCK_WAIT_S = 10
 
@@ -31,6 +32,15 @@ def read_header(connection: sqlite3.Connection) -> Header:
         "SELECT definition, kafka_identity, watermark_ms, rollups FROM pipeline"
     ).fetchone()
     return Header(_read_definition(definition), kafka_identity, watermark_ms, orjson.loads(rollups))
+
+
+def format_version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def read_gaps(connection: sqlite3.Connection) -> list[Gap]:
+    rows = connection.execute("SELECT * FROM gaps ORDER BY 1, 2, 3") if format_version(connection) > 1 else ()
+    return list(map(Gap._make, rows))
 
 
 @lru_cache(maxsize=8)
@@ -61,7 +71,10 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 
 def open_for_writing(path: Path, definition: Definition, kafka_identity: str | None) -> sqlite3.Connection:
-    """Opens a store inside a write transaction, which makes it with this definition and identity if there is none."""
+    """Opens a store inside a write transaction, which makes it with this definition and identity if there is none.
+
+    One of an older format is migrated in that transaction, so it stays as it was unless that is committed.
+    """
     with explaining_errors(path):
         connection = sqlite3.connect(path, timeout=_LOCK_WAIT_S, isolation_level=None)
         with _closing_on_error(connection):
@@ -78,6 +91,8 @@ def open_for_writing(path: Path, definition: Definition, kafka_identity: str | N
             connection.execute("BEGIN IMMEDIATE")
             if _is_blank(connection):
                 _create(connection, definition, kafka_identity)
+            elif format_version(connection) < FORMAT_VERSION:
+                _add_tables(connection)
     return connection
 
 
@@ -129,7 +144,7 @@ def _is_blank(connection: sqlite3.Connection) -> bool:
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise FormatError(f"{path}: is a SQLite database but not a streamsketch store; choose another path")
-    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+    if (version := format_version(connection)) > FORMAT_VERSION:
         raise NewerFormatError(
             f"{path}: has store format version {version}, and this release reads up to {FORMAT_VERSION}: "
             "upgrade streamsketch"
@@ -145,12 +160,16 @@ def _check_length(connection: sqlite3.Connection, path: Path) -> None:
         raise FormatError(f"{path}: is damaged: it has been cut short")
 
 
-def _create(connection: sqlite3.Connection, definition: Definition, kafka_identity: str | None) -> None:
+def _add_tables(connection: sqlite3.Connection) -> None:
     # Statement by statement, because executescript would commit the open transaction.
     for statement in resources.files(__package__).joinpath("schema.sql").read_text().split(";\n"):
         connection.execute(statement)
-    connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _create(connection: sqlite3.Connection, definition: Definition, kafka_identity: str | None) -> None:
+    _add_tables(connection)
+    connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
     connection.execute(
         "INSERT INTO pipeline VALUES (?, ?, ?, '[]')",
         (orjson.dumps(definition.to_document()).decode(), kafka_identity, START_OF_TIME),

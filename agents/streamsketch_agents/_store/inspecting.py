@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from streamsketch._query.catalog import answer_catalog
-from streamsketch_agents._store.database import read_header
+from streamsketch_agents._store.database import format_version, read_header
 from streamsketch_agents._store.source import reading
 
 
@@ -22,7 +22,7 @@ def describe_store(path: Path) -> dict[str, Any]:
             metric["windows"] = [dict(zip(("size", "snapshots", "events", "bytes"), row, strict=True)) for row in rows]
         return {
             "kind": "store",
-            "format_version": connection.execute("PRAGMA user_version").fetchone()[0],
+            "format_version": format_version(connection),
             "bytes": path.stat().st_size,
             "filled_from": "kafka" if read_header(connection).kafka_identity else "files",
             **catalog,

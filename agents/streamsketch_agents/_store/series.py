@@ -5,8 +5,6 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from streamsketch._config import Definition
-from streamsketch._errors import StreamsketchError
 from streamsketch._keys import key_fields
 from streamsketch._native.key_map import KeyMap
 from streamsketch._native.packed import Packed
@@ -18,10 +16,6 @@ _MOST_REMEMBERED = 500_000
 _FIND = "SELECT CAST(key AS BLOB), id FROM {rows} CROSS JOIN series WHERE metric = ?1 AND key = column1"
 _ADD = "INSERT INTO series (metric, id, key) SELECT ?1, * FROM {rows}"
 _ADD_FIELDS = "INSERT INTO series_fields SELECT ?1, * FROM {rows}"
-
-
-class TooManyKeys(StreamsketchError):
-    """A metric has passed its `max_keys`."""
 
 
 class _Remembered:
@@ -49,6 +43,11 @@ class SeriesIds:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
         self._remembered: defaultdict[str, _Remembered] = defaultdict(_Remembered)
+        self._promised: defaultdict[str, KeyMap] = defaultdict(KeyMap)
+        """Keys that have been given room, and are not stored yet."""
+        self._unsure: set[str] = set()
+        """Metrics for which some of those may be stored after all."""
+        self._stored_since_admitting: set[str] = set()
         self.counts = Counter(dict(connection.execute("SELECT metric, count(*) FROM series GROUP BY metric")))
 
     def find(self, metric: str, keys: Packed) -> list[int]:
@@ -58,6 +57,7 @@ class SeriesIds:
         remembered = self._recall(metric, keys)
         if new := remembered.absent(keys):
             remembered.add(new, self._add(metric, list(map(bytes.decode, new))))
+        self._stored_since_admitting.add(metric)
         return remembered.ids(keys)
 
     def delete_unused(self, series: Iterable[tuple[str, str]]) -> None:
@@ -78,20 +78,30 @@ class SeriesIds:
         self._remembered.clear()
         self.counts = counts
 
-    def check_limits(self, definition: Definition) -> None:
-        for name, metric in definition.metrics.items():
-            count, limit = self.counts[name], metric.max_keys
-            if count > limit and name not in definition.retired:
-                field, values = self._connection.execute(
-                    """SELECT field, count(DISTINCT value) FROM series_fields WHERE metric = ?
-                       GROUP BY field ORDER BY 2 DESC LIMIT 1""",
-                    (name,),
-                ).fetchall()[0]
-                raise TooManyKeys(
-                    f'metrics.{name} has {count:,} keys, over its max_keys of {limit:,}: the field "{field}" has '
-                    f"{values:,} values. If that is meant, raise max_keys. If not, replace the metric with one of "
-                    "another name that leaves the field out of `by`."
-                )
+    def admit(self, metric: str, keys: Packed, limit: int, exactly: bool) -> tuple[int, Packed]:
+        """A key has its room from now, though it is stored only once it has been emitted."""
+        if metric in self._stored_since_admitting:
+            self._stored_since_admitting.remove(metric)
+            self._forget_stored(metric, self._remembered[metric])
+        new = self._promised[metric].absent(self._remembered[metric].keys.absent(keys))
+        promised_count = len(self._promised[metric])
+        # Far from the limit, it does no harm to take a key that is merely not remembered for a new one.
+        if exactly or self.counts[metric] + promised_count + len(new) > limit or promised_count > _MOST_REMEMBERED:
+            if metric in self._unsure:
+                self._forget_stored(metric, self._recall(metric, self._promised[metric].keys))
+                self._unsure.remove(metric)
+            new = self._recall(metric, new).keys.absent(new)
+        elif new:
+            self._unsure.add(metric)
+        room = min(len(new), max(0, limit - self.counts[metric] - len(self._promised[metric])))
+        self._promised[metric].extend(new if room == len(new) else new.pick(range(room)))
+        return room, new.pick(range(room, len(new)))
+
+    def _forget_stored(self, metric: str, stored: _Remembered) -> None:
+        unstored = stored.keys.absent(self._promised.pop(metric, KeyMap()).keys)
+        self._promised[metric].extend(unstored)
+        if unstored and len(stored.keys) < self.counts[metric]:
+            self._unsure.add(metric)
 
     def _recall(self, metric: str, keys: Packed) -> _Remembered:
         """With all of these keys that the store has."""

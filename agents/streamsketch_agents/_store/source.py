@@ -1,16 +1,17 @@
 """A store as the source of a query: for each operand, the union of its stored sketches."""
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
 from streamsketch._query.source import Keys, Operand, OperandData
+from streamsketch._records.gaps import Gap
 from streamsketch._sketches.registry import FAMILIES, family_of
 from streamsketch_agents._store.connections import Connections
 from streamsketch_agents._store.covering import Covering
-from streamsketch_agents._store.matching import matching_series
+from streamsketch_agents._store.matching import matching_series, shown_values
 from streamsketch_agents._store.view import Series, StoreView, Stretch, viewing
 
 # Sketches are read in lots that would take about this much if every one were full. The deadline is checked for each.
@@ -26,6 +27,7 @@ class StoreSource:
         self.view = view
         self.definition, self.now_ms, self.watermark_ms = view.definition, view.now_ms, view.watermark_ms
         self.rollups, self.extents = view.rollups, view.extents
+        self.gaps: Mapping[str, Sequence[Gap]] = view.gaps
         self._budget = view.definition.sample_budget
         self._covering = Covering(view)
         self._grouped: dict[Keys, dict[tuple[str, ...], list[int]]] = {}
@@ -34,13 +36,18 @@ class StoreSource:
         self.view.check_deadline()
 
     def values(self, metric: str, field: str, prefix: str = "") -> Iterator[str]:
-        return self.view.values(metric, field, prefix)
+        return shown_values(self.view, metric, field, prefix)
+
+    def kept_from_ms(self, metric: str) -> int:
+        return self.view.kept_from_ms[metric]
 
     def groups(self, keys: Keys) -> Collection[tuple[str, ...]]:
         return [()] if self._are_all(keys) else self._series_by_group(keys).keys()
 
     def has_windows(self, operand: Operand) -> bool:
-        return self.view.has_windows(self._series(operand), self._covering.base_windows(operand.span))
+        return self.view.has_windows(
+            self._series(operand), self._covering.base_windows(operand.keys.metric, operand.span)
+        )
 
     def fetch(self, wanted: Iterable[Collection[Operand]], count_keys: bool = False) -> Iterator[Sequence[OperandData]]:
         recent = _Recent()
@@ -64,7 +71,7 @@ class StoreSource:
         if series.numbers == []:
             return series, []
         if operand.reads == "events":
-            return series, [self._covering.base_windows(operand.span)]
+            return series, [self._covering.base_windows(operand.keys.metric, operand.span)]
         return series, self._covering.choose(series, operand.span)
 
     def _unite(self, series: Series, stretches: list[Stretch], count_keys: bool) -> OperandData:

@@ -11,10 +11,12 @@ from weakref import WeakSet
 import numpy as np
 import orjson
 
+from streamsketch._records.gaps import Gap
+from streamsketch._time import START_OF_TIME
 from streamsketch._time.parsing import Range
 from streamsketch_agents._clock import now_ms
 from streamsketch_agents._store.connections import Connections
-from streamsketch_agents._store.database import explaining_errors, read_header
+from streamsketch_agents._store.database import explaining_errors, read_gaps, read_header
 
 _STEPS_BETWEEN_CHECKS = 200_000
 _ROWS_SCANNED_PER_SEEK = 10
@@ -51,10 +53,21 @@ class StoreView:
         self.connection = connection
         self._check_deadline = check_deadline
         self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
-        self.definition, _, self.watermark_ms, self.rollups = read_header(connection)
+        self.definition, kafka_identity, self.watermark_ms, self.rollups = read_header(connection)
         self.now_ms = now_ms()
         rows = connection.execute("SELECT metric, start_ms, end_ms FROM extents WHERE start_ms < end_ms")
         self.extents: Mapping[str, Range] = {metric: (start_ms, end_ms) for metric, start_ms, end_ms in rows}
+        self.gaps: dict[str, list[Gap]] = {}
+        for gap in read_gaps(connection):
+            self.gaps.setdefault(gap.metric, []).append(gap)
+        self.kept_from_ms = {name: self.definition.kept_from_ms(name, self.now_ms) for name in self.definition.metrics}
+        for name, edge_ms in self.kept_from_ms.items():
+            if kafka_identity:
+                # The window agents go by the broker's clock, and ours may be wrong.
+                deleted = (gap.to_ms for gap in self.gaps.get(name, ()) if gap.reason == "expired")
+                self.kept_from_ms[name] = min(edge_ms, max(deleted, default=START_OF_TIME))
+            elif name in self.extents and self.extents[name][0] < edge_ms:
+                self.gaps.setdefault(name, []).append(Gap(name, "expired", self.extents[name][0], edge_ms))
 
     def close(self) -> None:
         """Ends the statements that were not read to their end."""

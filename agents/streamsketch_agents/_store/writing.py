@@ -11,14 +11,14 @@ import orjson
 
 from streamsketch._config import Definition
 from streamsketch._native.packed import Packed
+from streamsketch._records.gaps import Gap, joined
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, WindowId
 from streamsketch._time import START_OF_TIME
-from streamsketch_agents._store.database import explaining_errors
+from streamsketch_agents._store.database import explaining_errors, read_gaps
 from streamsketch_agents._store.rows import execute_for_rows
 from streamsketch_agents._store.series import NO_SERIES, SeriesIds
 
 _ROW = "series_id = (SELECT id FROM series WHERE metric = ? AND key = ?) AND window_size = ? AND start_ms = ?"
-_JOINED = "snapshots JOIN series ON series.id = series_id"
 _ID = "metric, key, window_size, start_ms"
 _BODY = "end_ms, revision, complete, events, last_partial, sketch"
 _PUT = """
@@ -57,11 +57,19 @@ class StoreWriter:
                 self.connection.rollback()
                 raise
 
-    def describe(self, definition: Definition, watermark_ms: int, rollups: Collection[str]) -> None:
+    def describe(
+        self, definition: Definition, watermark_ms: int, rollups: Collection[str], gaps: Iterable[Gap] = ()
+    ) -> None:
+        # What this store has deleted stays deleted, whatever the age of the checkpoints that tell of the rest.
+        self._set_gaps([*gaps, *(gap for gap in read_gaps(self.connection) if gap.reason == "expired")])
         self.connection.execute(
             "UPDATE pipeline SET definition = ?, watermark_ms = ?, rollups = ?",
             (orjson.dumps(definition.to_document()).decode(), watermark_ms, orjson.dumps(sorted(rollups)).decode()),
         )
+
+    def add_gaps(self, gaps: Collection[Gap]) -> None:
+        if gaps:
+            self._set_gaps([*gaps, *read_gaps(self.connection)])
 
     def put(self, partition: int, batch: SnapshotBatch, base_window: str) -> None:
         """Keeps each snapshot unless the store has the same or a higher revision."""
@@ -82,12 +90,21 @@ class StoreWriter:
         self.connection.executemany(f"DELETE FROM snapshots WHERE {_ROW}", ids)
         self._series.delete_unused({snapshot_id[:2] for snapshot_id in ids})
 
-    def expire(self, partition: int, through_ms: int) -> None:
-        """Deletes the windows that end at or before an edge of the base windows."""
-        while ids := self.ending_by(partition, through_ms, limit=10_000):
+    def expire(self, partition: int, metric: str, through_ms: int, before_offset: int) -> None:
+        """Deletes the windows that end by an edge of the base windows, and hold no partial from this offset on."""
+        while ids := self.ending_by(partition, metric, through_ms, 10_000, before_offset):
             self.delete(ids)
-        self.connection.execute("DELETE FROM extents WHERE end_ms <= ?", (through_ms,))
-        self.connection.execute("UPDATE extents SET start_ms = ?1 WHERE start_ms < ?1", (through_ms,))
+        partitions = self._select("SELECT partition FROM positions", ())
+        if not any(self.ending_by(each, metric, through_ms, limit=1) for (each,) in partitions):
+            self.connection.execute(
+                "UPDATE extents SET start_ms = ?1 WHERE metric = ?2 AND start_ms < ?1", (through_ms, metric)
+            )
+
+    def oldest_ms(self) -> dict[str, int]:
+        return dict(self._select("SELECT metric, start_ms FROM extents WHERE start_ms < end_ms", ()))
+
+    def newest_ms(self) -> int:
+        return int(self._select("SELECT coalesce(max(end_ms), ?) FROM extents", (START_OF_TIME,))[0][0])
 
     def position(self, partition: int) -> int:
         rows = self._select("SELECT next_offset FROM positions WHERE partition = ?", (partition,))
@@ -115,9 +132,14 @@ class StoreWriter:
         ((end_ms,),) = self._select("SELECT max(end_ms) FROM snapshots WHERE partition = ?", (partition,))
         return START_OF_TIME if end_ms is None else int(end_ms)
 
-    def ending_by(self, partition: int, instant_ms: int, limit: int) -> list[SnapshotId]:
-        query = f"SELECT {_ID} FROM {_JOINED} WHERE partition = ? AND end_ms <= ? LIMIT ?"
-        return [SnapshotId(*row) for row in self._select(query, (partition, instant_ms, limit))]
+    def ending_by(
+        self, partition: int, metric: str, instant_ms: int, limit: int, before_offset: int = 2**63 - 1
+    ) -> list[SnapshotId]:
+        # From where the metric's windows begin, so that those of metrics that are kept for longer are not all visited.
+        query = f"""SELECT {_ID} FROM snapshots INDEXED BY snapshots_by_end CROSS JOIN series ON series.id = series_id
+                    WHERE partition = ?1 AND metric = ?2 AND end_ms <= ?3 AND last_partial < ?4
+                    AND end_ms > coalesce((SELECT start_ms FROM extents WHERE metric = ?2), {START_OF_TIME}) LIMIT ?5"""
+        return [SnapshotId(*row) for row in self._select(query, (partition, metric, instant_ms, before_offset, limit))]
 
     def incomplete(
         self, partition: int, instant_ms: int, windows: Collection[str], limit: int
@@ -146,8 +168,24 @@ class StoreWriter:
     def key_counts(self) -> dict[str, int]:
         return dict(self._series.counts)
 
-    def check_key_limits(self, definition: Definition) -> None:
-        self._series.check_limits(definition)
+    def admit(self, metric: str, keys: Packed, limit: int, exactly: bool) -> tuple[int, Packed]:
+        return self._series.admit(metric, keys, limit, exactly)
+
+    def overflow_warning(self, metric: str, limit: int) -> str:
+        query = """SELECT field, count(DISTINCT value) FROM series_fields WHERE metric = ?
+                   GROUP BY field ORDER BY 2 DESC LIMIT 1"""
+        cause = "".join(
+            f': the field "{field}" has {count:,} values' for field, count in self._select(query, (metric,))
+        )
+        return (
+            f"metrics.{metric} is over its max_keys of {limit:,}{cause}. New keys are counted together as "
+            "(overflow), so only its totals are whole. If so many are meant, raise max_keys. If not, replace the "
+            "metric with one of another name that leaves the field out of `by`"
+        )
+
+    def _set_gaps(self, gaps: Iterable[Gap]) -> None:
+        self.connection.execute("DELETE FROM gaps")
+        self.connection.executemany("INSERT INTO gaps VALUES (?, ?, ?, ?)", joined(gaps))
 
     def _select(self, query: str, parameters: tuple[object, ...]) -> list[Any]:
         return self.connection.execute(query, parameters).fetchall()

@@ -3,6 +3,8 @@
 from collections.abc import AsyncIterator
 from typing import Literal, NamedTuple
 
+from streamsketch._config import Pipeline
+from streamsketch._config.revisions import announcements
 from streamsketch._errors import StreamsketchError
 from streamsketch._ingest.operator import Ingest
 from streamsketch._ingest.tally import Tally
@@ -11,9 +13,9 @@ from streamsketch_agents._kafka.admin import Admin
 from streamsketch_agents._kafka.sampling import recent_records
 from streamsketch_agents._kafka.topics import Shape, check_shape, record_limit_bytes, shapes
 from streamsketch_agents._runtime.context import Context
-from streamsketch_agents._runtime.manifest import fitted_definition
+from streamsketch_agents._runtime.manifest import revision_of
 from streamsketch_agents._runtime.meta_log import MetaLog
-from streamsketch_agents._wording import describe_missing
+from streamsketch_agents._wording import describe_history, describe_missing
 
 _SAMPLE_PER_PARTITION = 1000
 
@@ -29,7 +31,10 @@ async def check_cluster(context: Context) -> AsyncIterator[Finding]:
         for shape in shapes(context.pipeline):
             yield await _check_own_topic(admin, shape)
         if await admin.partition_count(context.topics.meta):
-            yield await _check_definition(context)
+            for finding in await _check_definition(context.config):
+                yield finding
+    for note in context.config.notes():
+        yield Finding("note", note)
     for topic in context.pipeline.topics:
         try:
             findings = await _check_events(context, topic)
@@ -51,15 +56,24 @@ async def _check_own_topic(admin: Admin, shape: Shape) -> Finding:
     return Finding("ok", f"{shape.topic} has the right shape")
 
 
-async def _check_definition(context: Context) -> Finding:
-    meta = MetaLog(context)
+async def _check_definition(config: Pipeline) -> list[Finding]:
+    # A context of its own, since reading NAME.meta makes one follow what is stored.
+    meta = MetaLog(context := Context(config))
     try:
         await meta.skim()
-        if stored := meta.get(MANIFEST_KEY, Manifest):
-            fitted_definition(context.pipeline, stored)
+        if not (stored := meta.get(MANIFEST_KEY, Manifest)):
+            return []
+        context.clock.note_marker(now_ms := context.clock.later_ms())
+        revision = revision_of(context, meta, stored)
     except StreamsketchError as error:
-        return Finding("fault", str(error))
-    return Finding("ok", "the config fits what is stored")
+        return [Finding("fault", str(error))]
+    history = describe_history([*meta.history, stored.definition])
+    findings = [Finding("ok", "\n".join(["the config fits what is stored", *history]))]
+    if revision.changes:
+        heading = f"the first worker to start with it will make it definition {revision.definition.number}:"
+        findings.append(Finding("note", "\n".join([heading, *revision.changes])))
+    notes = [revision.stale_warning, *announcements(revision.definition, meta.oldest_ms, now_ms)]
+    return findings + [Finding("note", note) for note in notes if note]
 
 
 async def _check_events(context: Context, topic: str) -> list[Finding]:

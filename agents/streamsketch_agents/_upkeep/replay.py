@@ -92,7 +92,7 @@ async def _ingest(context: Context, letters: list[DeadLetter], replayed: Replaye
             continue
         records = _as_fetched(letter)
         await context.registry.load_or_give_up(records)
-        operators[letter.topic].add_records(records, letter.partition, context.now_ms())
+        operators[letter.topic].add_records(records, letter.partition, context.clock.later_ms())
     return operators.values()
 
 

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Iterator
 
+from streamsketch._decode.kafka.record_batches import UnreadableBatch
 from streamsketch._errors import FormatError, NewerFormatError
 from streamsketch._records.dead_letters import DeadLetter
 from streamsketch._records.meta import WindowCheckpoint, window_key
@@ -15,7 +16,7 @@ from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.reader import Fetched, PartitionReader
 from streamsketch_agents._kafka.writer import Record, RecordFields, Writer
 from streamsketch_agents._runtime.context import Context
-from streamsketch_agents._runtime.dead_letter_sender import DeadLetterSender
+from streamsketch_agents._runtime.dead_letter_sender import DeadLetterSender, letter_for
 from streamsketch_agents._runtime.meta_log import MetaLog
 from streamsketch_agents._runtime.ownership import Allotment
 from streamsketch_agents._runtime.replica import Change, Replica
@@ -26,8 +27,6 @@ _TRIM_EVERY_MS = 10 * MINUTE_MS
 
 
 class WindowStage:
-    """Works by the manifest's definition, not by this worker's config, which in a rolling deploy may be the older."""
-
     def __init__(
         self,
         context: Context,
@@ -54,6 +53,7 @@ class WindowStage:
         )
         self._set_aside: list[DeadLetter] = []
         self._emitted: list[Change] = []
+        self._overflowing: set[str] = set()
         self._next_trim = (context.now_ms() + _TRIM_EVERY_MS, self._checkpoint.position)
 
     @classmethod
@@ -62,16 +62,11 @@ class WindowStage:
     ) -> "WindowStage":
         stage = cls(context, meta, replica, allotment, reader, await DeadLetterSender.open(context))
         await replica.catch_up(reader.partition, stage._checkpoint)
-        replica.store.check_key_limits(meta.manifest.definition)
         return stage
 
     @property
     def position(self) -> int:
         return self._windowing.next_offset
-
-    @position.setter
-    def position(self, offset: int) -> None:
-        self._windowing.next_offset = offset
 
     @property
     def size_bytes(self) -> int:
@@ -83,7 +78,7 @@ class WindowStage:
 
     @property
     def has_news(self) -> bool:
-        return self._windowing.has_news(self._context.now_ms())
+        return self._windowing.has_news(self._context.now_ms(), self._context.clock.earlier_ms())
 
     @property
     def is_outdated(self) -> bool:
@@ -98,16 +93,28 @@ class WindowStage:
             if faults and not self._windowing.is_replay(offset):
                 source = (self._reader.topic, self._reader.partition, offset, timestamp_ms, key, headers)
                 self._set_aside.append(DeadLetter(*source, value or b"", "damaged_record", "; ".join(faults[:3]), ()))
-            self.position = offset + 1
+            self._windowing.next_offset = offset + 1
             if self._windowing.must_emit:
                 return
             # Heartbeats and queries share this thread.
             await asyncio.sleep(0)
-        self.position = fetched.records.next_offset
+        self._windowing.next_offset = fetched.records.next_offset
+
+    def skip_deleted(self, to_offset: int) -> None:
+        self._note_lost_partials()
+        self._windowing.next_offset = to_offset
+
+    def skip_unreadable(self, batch: UnreadableBatch) -> None:
+        if batch.holds_events:
+            self._note_lost_partials()
+            if not self._windowing.is_replay(batch.first_offset):
+                self._set_aside.append(letter_for(batch, self._reader, ()))
+        self._windowing.next_offset = batch.next_offset
 
     async def send_output(self, writer: Writer) -> WindowCheckpoint:
         with self._replica.guarding(self._store):
-            records = self._records(self._windowing.emit(self._context.now_ms()))
+            emission = self._windowing.emit(self._context.now_ms(), expiry_ms=self._context.clock.earlier_ms())
+            records = self._records(emission)
             next_offset = await writer.send(self._context.topics.snapshots, self._reader.partition, records)
         await self._letters.send(writer, self._set_aside)
         self._checkpoint = self._windowing.checkpoint(next_offset or self._checkpoint.snapshots_offset)
@@ -124,7 +131,7 @@ class WindowStage:
         windowing.late_events = windowing.expired_events = 0
         emitted, self._emitted, self._set_aside = self._emitted, [], []
         await self._replica.take_own(self._store, self._reader.partition, emitted, self._checkpoint)
-        self._store.check_key_limits(self._manifest.definition)
+        self._report_overflow()
         await self._trim_partials()
 
     async def _absorb_one(self, offset: int, value: bytes) -> list[str]:
@@ -134,17 +141,37 @@ class WindowStage:
         except NewerFormatError as error:
             raise NewerFormatError(f"{self._reader.topic}[{self._reader.partition}] offset {offset}: {error}") from None
         except FormatError as error:
+            if value.startswith(b'{"v":') and not self._windowing.is_replay(offset):  # Ours, and not just foreign.
+                self._note_lost_partials()
             return [str(error)]
         if isinstance(content, Progress):
             self._windowing.observe(content, offset)
             return []
-        if any(batch.metric not in self._manifest.definition.metrics for batch in content):
-            # A metric is in the manifest before its first partial is sent.
+        if any(map(self._windowing.would_drop, content)):
+            # A new metric or a longer retention is in the manifest before ingest counts by it.
             await self._meta.catch_up()
         if self.is_outdated:
             return []
         with self._replica.guarding(self._store):
             return self._windowing.add(content, offset)
+
+    def _note_lost_partials(self) -> None:
+        """They came after the watermark that we have, which may be the clock's while the events are older."""
+        grace_ms = self._manifest.definition.windows.grace_ms
+        reached = [
+            each.newest_ms - grace_ms for _, each in self._meta.input_checkpoints() if each.newest_ms is not None
+        ]
+        from_ms = min([self._windowing.watermark.watermark_ms, *reached])
+        self._windowing.note_lost_partials(from_ms, max([self._context.clock.later_ms(), *reached]) + 2 * grace_ms)
+
+    def _report_overflow(self) -> None:
+        metrics = self._manifest.definition.metrics
+        while self._windowing.overflow_events:
+            metric, events = self._windowing.overflow_events.popitem()
+            self._context.telemetry.overflow.labels(metric).inc(events)
+            if metric not in self._overflowing:
+                self._overflowing.add(metric)
+                log.error("%s", self._store.overflow_warning(metric, metrics[metric].max_keys))
 
     def _records(self, emission: Emission) -> Iterator[RecordFields]:
         for snapshot_id in emission.expired:

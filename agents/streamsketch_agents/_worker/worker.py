@@ -6,6 +6,7 @@ from collections.abc import AsyncGenerator, AsyncIterable, Collection
 from functools import partial
 from typing import Any
 
+from streamsketch._records.gaps import joined
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch._time import START_OF_TIME, format_instant
 from streamsketch_agents._combiner.agent import CombinerAgent
@@ -15,7 +16,7 @@ from streamsketch_agents._kafka.membership import Assignment, OnAssignment
 from streamsketch_agents._kafka.topics import ROLES, group_name
 from streamsketch_agents._runtime.agent import Agent
 from streamsketch_agents._runtime.context import Context
-from streamsketch_agents._runtime.manifest import agree_on_manifest
+from streamsketch_agents._runtime.manifest import agree_on_manifest, coming_deletions
 from streamsketch_agents._runtime.meta_log import MetaLog
 from streamsketch_agents._runtime.ownership import Ownership
 from streamsketch_agents._runtime.replica import Replica
@@ -67,10 +68,15 @@ class Worker:
                 group.create_task(self._health.keep_trying("store", partial(self._combiner.follow_snapshots, "store")))
 
     async def stay_in_group(self, role: str, tell: OnAssignment) -> None:
-        group, topics = group_name(self.context.pipeline.name, role), self._agents[role].topics
-        await self._health.keep_trying(
-            f"{role} group", partial(self.context.cluster.stay_in_group, group, topics, tell)
-        )
+        agent, group = self._agents[role], group_name(self.context.pipeline.name, role)
+        while True:
+            topics = agent.topics
+            stay = partial(self.context.cluster.stay_in_group, group, topics, tell)
+            async with asyncio.TaskGroup() as tasks:
+                member = tasks.create_task(self._health.keep_trying(f"{role} group", stay))
+                while agent.topics == topics:
+                    await self._meta.manifest_changed(self._meta.manifest)
+                member.cancel()
 
     async def work(self, role: str, assignments: AsyncIterable[Assignment]) -> None:
         await Ownership(self.context, role, self._agents[role].run_partition).follow(assignments)
@@ -103,6 +109,8 @@ class Worker:
         return {
             "roles": list(self.roles),
             "problems": problems,
+            "warnings": self._warnings() if self._has_read_meta else [],
+            "definition": self._meta.manifest.definition.number if self._has_read_meta else None,
             "events": sum(checkpoint.events for checkpoint in inputs) if self._has_read_meta else None,
             "dead_letters": sum(checkpoint.dead_letters for checkpoint in inputs) if self._has_read_meta else None,
             "dead_letter_reasons": look.letter_reasons,
@@ -113,6 +121,17 @@ class Worker:
 
     def delays(self) -> AsyncGenerator[str, None]:
         return delays(self.lookout, self._stages, self._meta, self._replica)
+
+    def _warnings(self) -> list[str]:
+        """Deletions that are coming, and metrics that are past max_keys in windows that are still open."""
+        checkpoints = self._meta.all_of(WindowCheckpoint)
+        overflows = (
+            gap
+            for each in checkpoints
+            for gap in each.gaps
+            if gap.reason == "new_keys" and gap.to_ms > each.watermark_ms
+        )
+        return coming_deletions(self.context, self._meta) + [gap.warning for gap in joined(overflows)]
 
     def _lag(self, stage: str) -> int | None:
         look = self.lookout.latest

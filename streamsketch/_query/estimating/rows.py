@@ -62,6 +62,7 @@ class Estimation:
             retained=answer.retained,
             theta=answer.theta,
             n=answer.n,
+            gap=bool(self.plan.gaps),
             **rest,
         )
 

@@ -5,11 +5,13 @@ from itertools import islice, permutations
 from typing import NamedTuple
 
 from streamsketch._errors import UsageError
+from streamsketch._keys import OVERFLOW
 from streamsketch._query.functions import metric_function, sets_of
 from streamsketch._query.language.syntax import Call, Expression, Selector, SetExpression, operands, quoted
 from streamsketch._query.planning.clauses import Nested, SetPlan, plan, plan_set, quotient_text
 from streamsketch._query.planning.timeline import Notices, Timeline
 from streamsketch._query.source import Keys, Operand, Reads, Source
+from streamsketch._records.gaps import KEY_REASONS, Gap, Reason
 from streamsketch._suggestions import suggestion
 from streamsketch._time.parsing import Range
 
@@ -41,6 +43,8 @@ class RowPlan(NamedTuple):
     span: Range
     group: Group
     complete: bool
+    gaps: Sequence[Gap]
+    """As far as they lie in what the row reads."""
     ranges: Mapping[Selector, Range]
     sets: Sequence[SetPlan]
     operands: Mapping[Selector, Operand]
@@ -55,11 +59,12 @@ class Planner:
         self._by = by
         self._keys: dict[Selector, Keys] = {}
         self._notices: Notices = {}
+        self._touched: dict[tuple[str, Reason], Gap] = {}
         self.timeline = Timeline(source, self._notices)
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(self._notices.values()))
+        return list(dict.fromkeys([*(gap.warning for gap in self._touched.values()), *self._notices.values()]))
 
     def groups(self, selectors: Sequence[Selector], span: Range) -> Iterator[Group]:
         """Those that have events in a range, in order."""
@@ -85,7 +90,33 @@ class Planner:
         sets = [plan_set(each, _nested(operands(each), ranges)) for each in needs.sets]
         wanted = needs.selectors if needs.reads else [selector for each in sets for selector in each.operands]
         fetched = {one: self._operand(one, ranges[one], group, needs.reads or "sketch") for one in wanted}
-        return RowPlan(span, group, complete, ranges, sets, fetched)
+        gaps = []
+        for operand in fetched.values():
+            for gap in self._gaps_of(operand):
+                self._note(gap)
+                gaps.append(Gap(*gap[:2], max(gap.from_ms, operand.span[0]), min(gap.to_ms, operand.span[1])))
+        return RowPlan(span, group, complete, gaps, ranges, sets, fetched)
+
+    def _gaps_of(self, operand: Operand) -> Iterator[Gap]:
+        keys, (from_ms, to_ms) = operand.keys, operand.span
+        for gap in self._source.gaps.get(keys.metric, ()):
+            is_apart = gap.to_ms <= from_ms or to_ms <= gap.from_ms
+            is_total = gap.reason in KEY_REASONS and not (keys.matchers or keys.by)
+            if not (is_apart or is_total or (gap.reason == "new_keys" and self._is_one_stored_key(operand))):
+                yield gap
+
+    def _is_one_stored_key(self, operand: Operand) -> bool:
+        fields = {matcher.field: matcher.value for matcher in operand.keys.matchers if matcher.operator == "="}
+        fields.update(zip(operand.keys.by, operand.group, strict=True))
+        is_one = len(fields) == len(self._source.definition.metrics[operand.keys.metric].by)
+        return is_one and OVERFLOW not in fields.values() and operand.group in self._source.groups(operand.keys)
+
+    def _note(self, gap: Gap) -> None:
+        """One warning for each metric and reason, from the first gap that a row touched to the last."""
+        if gap.reason == "expired" and gap.to_ms <= (edge_ms := self._source.kept_from_ms(gap.metric)):
+            self.timeline.note_expiry(gap.metric, edge_ms)
+        elif (noted := self._touched.setdefault(gap[:2], gap)) != gap:
+            self._touched[gap[:2]] = Gap(*gap[:2], min(gap.from_ms, noted.from_ms), max(gap.to_ms, noted.to_ms))
 
     def _operand(self, selector: Selector, span: Range, group: Group, reads: Reads = "sketch") -> Operand:
         keys = self._keys_of(selector)

@@ -10,7 +10,7 @@ from streamsketch._query.parameters import parsed
 from streamsketch._query.requests import Scope
 from streamsketch._query.source import Source
 from streamsketch._time import EARLIEST_MS, Grid, Span, format_instant
-from streamsketch._time.parsing import Range, is_relative, parse_period, parse_time
+from streamsketch._time.parsing import Range, hull, is_relative, parse_period, parse_time
 
 Notices = dict[Hashable, str]
 """The warnings of one answer by their causes, so that each is told once, however many rows it touches."""
@@ -63,14 +63,16 @@ class Timeline:
         self._periods: dict[Period, Range] = {}
         self._moved: dict[tuple[Selector, Range], Range] = {}
         self.base = source.definition.windows.grid
-        self.kept_from_ms = source.definition.windows.kept_from_ms(source.now_ms)
-        kept = [
-            (max(start, self.kept_from_ms), end) for start, end in source.extents.values() if end > self.kept_from_ms
-        ]
+        spans = ((max(start, source.kept_from_ms(name)), end) for name, (start, end) in source.extents.items())
+        kept = [(start, end) for start, end in spans if start < end]
         self.stored = hull(kept) if kept else self.base.window(source.now_ms)
         """The span of everything stored, or else the current window."""
 
     def schedule(self, scope: Scope, selectors: Sequence[Selector]) -> Schedule:
+        # Other metrics may be kept for longer than any that are asked about.
+        kept_from_ms = min(self._source.kept_from_ms(selector.metric) for selector in selectors)
+        if self.stored[0] < kept_from_ms < self.stored[1]:
+            self.stored = kept_from_ms, self.stored[1]
         from_ms, to_ms = (
             parsed(name, text, lambda text: parse_time(text, self.base.zone, self._source.now_ms))
             for name, text in (("from", scope.start), ("to", scope.end))
@@ -100,6 +102,12 @@ class Timeline:
                 self._moved.clear()
             self._moved[selector, span] = self._move_back(selector, span)
         return self._moved[selector, span]
+
+    def note_expiry(self, metric: str, edge_ms: int) -> None:
+        self._notices.setdefault(
+            ("expired", metric),
+            f"the range reaches past retention: windows of {metric} before {format_instant(edge_ms)} have expired",
+        )
 
     def _move_back(self, selector: Selector, span: Range) -> Range:
         for offset in selector.offsets:
@@ -139,11 +147,8 @@ class Timeline:
         began = {selector.metric: extents[selector.metric][0] for selector in selectors if selector.metric in extents}
         for selector in selectors:
             name, start_ms = selector.metric, self.range_of(selector, first_row)[0]
-            if start_ms < self.kept_from_ms and self._source.definition.windows.retention_ms:
-                edge = format_instant(self.kept_from_ms)
-                self._notices.setdefault(
-                    "expired", f"the range reaches past retention: windows before {edge} have expired"
-                )
+            if start_ms < (kept_from_ms := self._source.kept_from_ms(name)):
+                self.note_expiry(name, kept_from_ms)
             elif name in began:
                 if not (start_is_chosen or selector.period or selector.offsets):
                     # Nobody asked for that time, so it matters only where another operand has data in it.
@@ -158,10 +163,6 @@ def period_of(period: Period, zone: ZoneInfo, now_ms: int) -> tuple[int | None, 
         return parse_period(period.text, zone, now_ms)
     except ValueError as wanted:
         raise ExpressionError(f"got {period.text[:60]!r}, wants {wanted}", period.place) from None
-
-
-def hull(spans: Sequence[Range]) -> Range:
-    return min(start for start, _ in spans), max(end for _, end in spans)
 
 
 def written(span: Range) -> str:

@@ -54,6 +54,13 @@ class ThetaMetric(Metric):
                 return override.k or self.k, override.p or self.p
         return self.k, self.p
 
+    def notes(self) -> list[str]:
+        note = (
+            f'algorithm: "{self.algorithm}" stores the same sketches as the default. Every window is merged from '
+            "parts, and a merge keeps the k smallest hashes whichever algorithm made them"
+        )
+        return [] if self.algorithm == "quickselect" else [note]
+
     @model_validator(mode="after")
     def _alpha_has_room(self) -> Self:
         smallest_k = min([self.k, *(override.k for override in self.overrides if override.k)])

@@ -84,7 +84,7 @@ class Coordinator:
                 self._loop.later(self._random.uniform(0, longest_s), self._mark, partition)
 
     def _mark(self, partition):
-        partition.mark(self._transaction)
+        partition.mark(self._transaction, self._loop.now_ms())
         if not self._transaction.partitions:
             self._transaction, waiting, self._waiting = None, self._waiting, []
             for callback in waiting:

@@ -4,15 +4,17 @@ import asyncio
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from streamsketch._decode.kafka.record_batches import unpack_fetch
 from streamsketch_agents._kafka.admin import Setting
 from streamsketch_agents._kafka.connection import REQUEST_DEADLINE_S, attempt, closing_quickly
 from streamsketch_agents._kafka.membership import REBALANCING
 from streamsketch_agents._kafka.reader import Fetched, OutOfRange
+from streamsketch_agents._kafka.salvage import Reply, Salvage
+from streamsketch_agents._kafka.topic_info import TopicInfo
 from streamsketch_agents._kafka.writer import Writer
 from tests.support.simulation.broker import Member
 
 _HEARTBEAT_S = 1
+_LONGEST_THROTTLE_S = 4
 
 
 class SimulatedCluster:
@@ -23,6 +25,8 @@ class SimulatedCluster:
         self.open_clients = 0
         self.piece_sizes = (1, 3, 20, 1000, 1000)
         """Records in a batch, and batches in a fetch: either may end anywhere in a transaction."""
+        self.throttled_until_s = 0
+        """Until then it is over a quota, and each fetch that has records is held back."""
         self.zombie_until_s = 0
         """Until then it sends no heartbeats, and so works on while others take over."""
 
@@ -98,8 +102,7 @@ class _Reader:
         def respond():
             if not log.start_offset <= offset <= log.end_offset:
                 raise OutOfRange(f"{self.topic}[{self.partition}] lacks offset {offset}")
-            data, aborted = log.read(offset, most_batches=self._cluster.piece_size())
-            return Fetched(unpack_fetch(data, offset, aborted), log.end_offset, log.stable_offset)
+            return self._reply(offset, self._cluster.piece_size())
 
         def handle(reply):
             def answer_if_ready(timed_out=False):
@@ -113,7 +116,20 @@ class _Reader:
             answer_if_ready()
 
         async with attempt(self._action, wait_s + REQUEST_DEADLINE_S):
-            return await network.send(handle)
+            reply = await network.send(handle)
+        if reply.data and network.loop.time() < self._cluster.throttled_until_s:
+            await asyncio.sleep(min(self._cluster.throttled_until_s - network.loop.time(), _LONGEST_THROTTLE_S))
+        return Fetched(await Salvage(self._probe, self.start_offset, offset, reply).records(), *reply[2:4])
+
+    async def describe_topic(self):
+        topics = self._cluster.broker.topics
+        return await self._cluster.ask(self._action, lambda: TopicInfo(f"id of {self.topic}", len(topics[self.topic])))
+
+    async def _probe(self, offset, whole):
+        return await self._cluster.ask(self._action, lambda: self._reply(offset, 1000 if whole else 1))
+
+    def _reply(self, offset, most_batches):
+        return Reply(*self._log.read(offset, most_batches), self._log.end_offset, self._log.stable_offset)
 
     async def start_offset(self):
         return await self._cluster.ask(self._action, lambda: self._log.start_offset)

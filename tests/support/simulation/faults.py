@@ -2,15 +2,25 @@
 
 import asyncio
 
+from streamsketch._time import DAY_MS
 from streamsketch_agents._kafka.topics import group_name
 from tests.support.simulation.machine import DAMAGES
 from tests.support.simulation.network import REQUEST_FAULTS
 from tests.support.simulation.plan import INPUT_TOPIC, NAME, SESSION_TIMEOUT_S
 
 # With their weights.
-_WORKER_FAULTS = {"crash": 3, "freeze": 3, "zombie": 2, "stop": 1, "store deleted in use": 1}
+_WORKER_FAULTS = {"crash": 3, "freeze": 3, "zombie": 2, "stop": 1, "store deleted in use": 1, "quota": 1}
 _CLUSTER_FAULTS = {"compaction": 6, "fencing": 4, "rebalance": 4, "outage": 1, "added partition": 1}
-ALL_FAULTS = {*_WORKER_FAULTS, *_CLUSTER_FAULTS, *REQUEST_FAULTS, *DAMAGES, "stale store", "rolling deploy"}
+_LOSSES = {"deleted offsets": 1, "bad batch": 1}
+_SLIPS = ("stale config", "short retention", "clock ahead", "clock behind")
+ALL_FAULTS = {*_LOSSES, *_SLIPS} | {
+    *_WORKER_FAULTS,
+    *_CLUSTER_FAULTS,
+    *REQUEST_FAULTS,
+    *DAMAGES,
+    "stale store",
+    "rolling deploy",
+}
 
 
 class Faults:
@@ -23,6 +33,27 @@ class Faults:
     def calm_down(self):
         self._is_rough, self._run.network.fault_rate = False, 0
         self._run.note("calm")
+        for slot, process in self._run.fleet.running.items():
+            if process.skew_ms:
+                self._run.loop.create_task(self._run.fleet.stop(slot))
+
+    def slips_at_start(self, slot, pipeline):
+        """The config that a worker starts with, and how wrong its clock is."""
+        if not self._is_rough or self._random.random() >= self._run.plan.slip_rate:
+            return pipeline, 0
+        match self._choose(dict.fromkeys(_SLIPS, 1), slot):
+            case "stale config":
+                return self._run.plan.pipeline, 0
+            case "short retention" if self._run.broker.topics.get(f"{NAME}.meta") and self._run.broker.committed(
+                f"{NAME}.meta"
+            ):
+                windows = pipeline.windows.model_copy(update={"retention_ms": 1000})
+                return pipeline.model_copy(update={"windows": windows}), 0
+            case "clock ahead":
+                return pipeline, 40 * DAY_MS
+            case "clock behind":
+                return pipeline, -40 * DAY_MS
+        return pipeline, 0
 
     def note(self, fault, slot=None):
         self.met[fault] += 1
@@ -46,6 +77,8 @@ class Faults:
                 loop.later(0, lambda: loop.create_task(process.exit()))
             case "store deleted in use":
                 process.file.delete()
+            case "quota":
+                process.cluster.throttled_until_s = loop.time() + random.uniform(1, 12)
 
     def strike_cluster(self):
         random, broker, network = self._random, self._run.broker, self._run.network
@@ -61,6 +94,13 @@ class Faults:
                 self._run.loop.later(random.uniform(0, 6), setattr, network, "is_down", False)
             case "added partition":
                 broker.add_partition(INPUT_TOPIC, group_name(NAME, "ingest"))
+
+    def lose_input(self):
+        match self._choose(_LOSSES):
+            case "deleted offsets":
+                self._run.traffic.send_and_delete()
+            case "bad batch":
+                self._run.traffic.send_corrupt()
 
     async def deploy(self, pipeline):
         run = self._run

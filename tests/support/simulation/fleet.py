@@ -17,7 +17,9 @@ class Fleet:
 
     @property
     def is_whole(self):
-        return len(self.running) == len(self.pipelines) and not any(each.frozen for each in self.running.values())
+        return len(self.running) == len(self.pipelines) and not any(
+            each.frozen or each.skew_ms for each in self.running.values()
+        )
 
     def tasks(self):
         return [task for process in self._started for task in process.tasks()]
@@ -26,9 +28,8 @@ class Fleet:
         if not self.restarts:
             return
         run, roles = self._run, self._run.plan.layout[slot]
-        process = WorkerProcess(
-            f"worker {slot}", run.new_cluster(), self.pipelines[slot], roles, folder, run.checker.ask
-        )
+        pipeline, skew_ms = run.faults.slips_at_start(slot, self.pipelines[slot])
+        process = WorkerProcess(f"worker {slot}", run.new_cluster(), pipeline, roles, folder, run.checker.ask, skew_ms)
         process.before_step = partial(run.faults.maybe_strike_worker, slot)
         process.task.add_done_callback(partial(self._exited, slot, process))
         self.running[slot] = process

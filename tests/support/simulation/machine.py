@@ -15,15 +15,16 @@ _STOP_S = 15
 
 
 class WorkerProcess(Process):
-    def __init__(self, name, cluster, pipeline, roles, folder, on_progress):
+    def __init__(self, name, cluster, pipeline, roles, folder, on_progress, skew_ms=0):
         """`on_progress` is called with the process whenever its store has taken a watermark."""
         super().__init__(name)
         self._loop = loop = cluster.network.loop
         self.cluster = cluster
         self.roles = roles
+        self.skew_ms = skew_ms
         self.folder = folder
         self.file = _WatchedFile(folder / "store.db", lambda: loop.later(0, on_progress, self))
-        self.worker = Worker(Context(pipeline, cluster, loop.now_ms), roles, self.file)
+        self.worker = Worker(Context(pipeline, cluster, lambda: loop.now_ms() + skew_ms), roles, self.file)
         self.task = loop.create_task(self._run(), context=self.context)
 
     def tasks(self):

@@ -7,9 +7,9 @@ from operator import attrgetter
 
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
 
-from tests.support.batches import marker, rewritten
+from tests.support.batches import flipped, marker, rewritten
 
-_LAST_OFFSET_DELTA_AT = 23
+_LAST_OFFSET_DELTA_AT, _HEADER_BYTES = 23, 61
 
 
 @dataclass(eq=False)
@@ -28,6 +28,7 @@ class Batch:
     records: list[tuple[int, bytes | None, bytes | None]] | None
     """The offset, key and value of each. None in a marker."""
     data: bytes = b""
+    marked_ms: int = 0
 
     @property
     def counts(self):
@@ -40,7 +41,7 @@ class Batch:
     def _encode(self):
         producer_id = self.transaction.producer_id if self.transaction else -1
         if self.records is None:
-            return marker(self.first, producer_id, self.transaction.committed)
+            return marker(self.first, producer_id, self.transaction.committed, self.marked_ms)
         builder = DefaultRecordBatchBuilder(2, 0, bool(self.transaction), producer_id, 0, 0, 2**30)
         for offset, key, value in self.records:
             builder.append(offset - self.first, 0, key, value, [])
@@ -74,12 +75,20 @@ class Partition:
         self._add(Batch(first, first + len(pairs) - 1, transaction, [(first + n, *p) for n, p in enumerate(pairs)]))
         return first
 
-    def mark(self, transaction):
+    def append_corrupt(self, pairs, random):
+        """With one bit flipped among its records."""
+        batch = Batch(
+            first := self.end_offset, first + len(pairs) - 1, None, [(first + n, *p) for n, p in enumerate(pairs)]
+        )
+        batch.data = flipped(batch.encoded(), random.randrange(_HEADER_BYTES, len(batch.encoded())))
+        self._add(batch)
+
+    def mark(self, transaction, now_ms):
         first = self._open.pop(transaction)
         transaction.partitions.remove(self)
         if not transaction.committed:
             self._aborted.append((transaction.producer_id, first, self.end_offset))
-        self._add(Batch(self.end_offset, self.end_offset, transaction, None))
+        self._add(Batch(self.end_offset, self.end_offset, transaction, None, marked_ms=now_ms))
 
     def read(self, offset, most_batches):
         """What a read-committed fetch gets: batches, and the aborted transactions that overlap them."""

@@ -38,15 +38,24 @@ visitors = {{ expr = "users", window = "10s" }}
 users = {{ type = "theta", field = "user", by = ["page"], k = 16 }}
 latency = {{ type = "req", field = "ms" }}
 {new_metric}
+{other_metric}
 """
 _NEW_METRIC = 'newcomers = { type = "theta", field = "user", where = { release = "new" }, k = 16 }'
+_LIKE_USERS = 'again = { type = "theta", field = "user", k = 16 }'
+_TOO_MANY_KEYS = 'capped = { type = "theta", field = "user", by = ["page"], k = 16, max_keys = 1 }'
 _CHOICES = {
     "partitions": (1, 2, 2),
     "memory": ("1KB", "8KB", "128MB", "128MB"),
     "retention": ("", "", "", 'retention = "30s"'),
     "rollups": ([], ["10s"], ["10s"], ["10s", "1h"]),
     "new_metric": ("",),
-    "changes": ({}, {}, {"new_metric": _NEW_METRIC}, {"rollups": ["10s", "20s"]}),
+    "other_metric": ("", "", "", "", _LIKE_USERS, _TOO_MANY_KEYS),
+    "changes": (
+        *({}, {}, {}, {"new_metric": _NEW_METRIC}, {"rollups": ["10s", "20s"]}),
+        *({"other_metric": _LIKE_USERS}, {"other_metric": ""}, {"retention": ""}),
+    ),
+    "slip_rate": (0, 0, 0.4),
+    "loss_rate": (0, 0, 0.08),
     "layout": _LAYOUTS,
     "input_partitions": (1, 2, 2),
     "traffic_s": (15, 20, 35),
@@ -61,19 +70,23 @@ ROUGHEST = {
     "request_fault_rate": 0.006,
     "step_fault_rate": 0.005,
 }
+ROUGHEST_WITH_LOSS = ROUGHEST | {"slip_rate": 0.4, "loss_rate": 0.08}
 
 
 @dataclass(frozen=True)
 class Plan:
     pipeline: Pipeline
     next_pipeline: Pipeline | None
-    """To be deployed, worker by worker, in the middle of the run. It adds a metric, or adds and drops rollups."""
+    """To be deployed, worker by worker, in the middle of the run. It changes metrics, rollups or retention."""
     layout: list[tuple[str, ...]]
     input_partitions: int
     traffic_s: float
     latency_s: float
     request_fault_rate: float
     step_fault_rate: float
+    slip_rate: float
+    """How often a worker starts with a wrong config or clock."""
+    loss_rate: float
 
     @classmethod
     def draw(cls, random, fixed):

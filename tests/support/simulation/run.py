@@ -59,6 +59,8 @@ async def _rough_time(run):
         run.traffic.send_some()
         if random.random() < 0.15:
             run.faults.strike_cluster()
+        if random.random() < plan.loss_rate:
+            run.faults.lose_input()
         # Now and then a silence, long enough for partitions to count as idle.
         await asyncio.sleep(random.uniform(3, 8) if random.random() < 0.04 else random.uniform(0, 0.8))
     if deploy:
@@ -87,7 +89,7 @@ class Run:
         self.broker.create(INPUT_TOPIC, self.plan.input_partitions, {})
         self.network = Network(self.loop, random, self.plan.latency_s, self.plan.request_fault_rate)
         self.traffic = Traffic(self.loop, random, self.broker)
-        self.checker = Checker(self.loop, self.broker, self.traffic, self.new_folder())
+        self.checker = Checker(self.loop, self.broker, self.traffic, self.plan, self.new_folder())
         self.fleet = Fleet(self)
         self.faults = Faults(self)
 
@@ -109,7 +111,7 @@ class Run:
             await story(self)
             self.faults.calm_down()
             await self._recovery()
-            self.checker.check(fleet.pipelines[0], fleet.running.values())
+            self.checker.check(fleet.running.values())
             fleet.restarts = False
             await asyncio.gather(*map(fleet.stop, list(fleet.running)))
         finally:

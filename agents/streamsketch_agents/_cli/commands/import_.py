@@ -77,3 +77,5 @@ def _merge(pipeline: "Pipeline", partials: "list[PartialBatch]", store: Path) ->
         embedded.add(partials)
         # A sketch says nothing of progress, except that a store made of it alone is complete.
         embedded.commit(END_OF_TIME if watermark_ms == START_OF_TIME else watermark_ms)
+        for warning in embedded.warnings():
+            click.echo(f"warning: {warning}", err=True)

@@ -51,7 +51,7 @@ def command(
     gc.freeze()
     gc.enable()
     pipeline = load_pipeline(config)
-    fed = fed_by(topic, pipeline)
+    fed_by(topic, pipeline)
     sources = find_sources(files, ours=[config, store, *filter(None, [rejects])])
     if rejects and rejects.resolve() in (config.resolve(), store.resolve()):
         raise click.BadParameter("wants a file of its own", param_hint="--rejects")
@@ -62,7 +62,7 @@ def command(
         rejects_file = stack.enter_context(rejects.open("ab")) if rejects else None
         console = stack.enter_context(Console(sources))
         stack.enter_context(explaining_errors(store))
-        run = Run(fed, embedded, console, threads or default_threads(), again, rejects_file)
+        run = Run(topic, embedded, console, threads or default_threads(), again, rejects_file)
         try:
             run.ingest(sources)
         except (StreamsketchError, OSError, KeyboardInterrupt):

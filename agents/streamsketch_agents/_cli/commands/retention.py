@@ -48,9 +48,12 @@ def _table_text(table: "Table") -> str:
         lines.append("~ an estimate; --format csv gives its bounds")
     if not all(row.complete for row in rows):
         lines.append("* the period is not complete")
+    if any(row.gap for row in rows):
+        lines.append("! a gap: some of its events are missing")
     return "\n".join(lines)
 
 
 def _cell(row: "Row") -> str:
     share = f" ({percent(row.share)})" if row.period and row.share is not None else ""
-    return f"{'' if row.exact else '~'}{number(row.estimate, whole=True)}{share}{'' if row.complete else '*'}"
+    marks = ("" if row.complete else "*") + ("!" if row.gap else "")
+    return f"{'' if row.exact else '~'}{number(row.estimate, whole=True)}{share}{marks}"

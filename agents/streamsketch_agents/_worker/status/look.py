@@ -13,7 +13,7 @@ from streamsketch_agents._kafka.topics import group_name
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.meta_log import MetaLog
 from streamsketch_agents._worker.status.letter_tail import LetterTail
-from streamsketch_agents._worker.status.positions import position_of, topics_of
+from streamsketch_agents._worker.status.positions import position_of, topic_id_of, topics_of
 
 log = logging.getLogger(__name__)
 
@@ -55,14 +55,19 @@ class Looker:
         topics = [*self._context.pipeline.topics, names.partials, names.meta, names.dead_letters]
         await survey.find(topics)
         # Taken before the ends, so that only a position in an earlier topic of the same name can lie past one.
-        positions = {}
+        inputs, positions = self._context.pipeline.topics, {}
         with _if_possible():
-            inputs = survey.partitions(self._context.pipeline.topics)
-            positions = {partition: position_of(self._meta, "ingest", partition) for partition in inputs}
+            positions = {
+                partition: (position_of(self._meta, "ingest", partition), topic_id_of(self._meta, partition))
+                for partition in survey.partitions(inputs)
+            }
         look.extents = await survey.extents()
-        for (topic, number), position in positions.items():
-            if topic in look.extents and position > (extent := look.extents[topic][number]).end_offset:
-                look.resumes[(topic, number), position] = extent.start_offset
+        ids = {topic: await survey.topic_id(topic) for topic in inputs if look.extents.get(topic)}
+        for (topic, number), (position, its_id) in positions.items():
+            if topic in ids:
+                extent = look.extents[topic][number]
+                if position > extent.end_offset or its_id not in (None, ids[topic]):
+                    look.resumes[(topic, number), position] = extent.start_offset
         for role in (*READING_ROLES, "combiner"):
             with _if_possible():
                 await self._find_unowned(survey, look, role)

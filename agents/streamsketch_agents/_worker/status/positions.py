@@ -23,3 +23,9 @@ def position_of(meta: MetaLog, role: str, partition: Partition) -> int:
         return ingest.position
     starts = meta.manifest.starts.get(topic, [])
     return starts[number] if number < len(starts) else 0
+
+
+def topic_id_of(meta: MetaLog, partition: Partition) -> str | None:
+    """Of the topic that an input partition's position is in."""
+    ingest = meta.get(ingest_key(*partition), IngestCheckpoint)
+    return ingest.topic_id if ingest else None

@@ -37,6 +37,7 @@ function pipelineCards({ status, calendar }) {
   const at = watermark && calendar.parts(watermark);
   return [
     problems.map((problem) => h("p.notice.bad", problem)),
+    (status.warnings ?? []).map((warning) => h("p.notice", warning)),
     h(
       ".tiles",
       tile("State", problems.length ? h("span.bad", "Needs attention") : h("span.good", "Running"), roles.join(", ")),
