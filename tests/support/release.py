@@ -5,6 +5,7 @@ Its Python always runs isolated (-I), so neither the working folder nor PYTHONPA
 
 import inspect
 import json
+import math
 import os
 import subprocess
 import sys
@@ -71,6 +72,9 @@ def differences(released, today, path=""):
         parts = [(key, released[key], today[key]) for key in released if key in today]
     elif isinstance(released, list) and isinstance(today, list) and len(released) == len(today):
         lines, parts = [], zip(range(len(today)), released, today, strict=True)
+    elif path.endswith(("lower", "upper")) and isinstance(released, float) and isinstance(today, float):
+        # The release found bounds on a share with SciPy, whose root differs from the kernel's in the last bits.
+        return [] if math.isclose(released, today, rel_tol=1e-13) else [f"{path} was {released}, and is {today}"]
     else:
         return [] if released == today else [f"{path} was {released!r:.200}, and is {today!r:.200}"]
     return lines + [line for key, old, new in parts for line in differences(old, new, f"{path}/{key}")]
