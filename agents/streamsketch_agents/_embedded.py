@@ -8,7 +8,7 @@ from typing import Self
 from streamsketch._config import Definition, Pipeline
 from streamsketch._config.revisions import announcements, revise
 from streamsketch._errors import StreamsketchError, UsageError
-from streamsketch._records.gaps import in_windows
+from streamsketch._records.gaps import Gap, in_windows
 from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.partials import PartialBatch, in_records
 from streamsketch._time import START_OF_TIME
@@ -66,6 +66,11 @@ class Embedded:
                 if refusals := self._windowing.add(record, self._windowing.next_offset):
                     raise UsageError(refusals[0])
 
+    def note_expired(self, metrics: Iterable[str]) -> None:
+        """These have refused events as past retention, which may grow later."""
+        edges = {name: self._definition.kept_from_ms(name, self._now_ms()) for name in metrics}
+        self._windowing.note_gaps(Gap(name, "expired", START_OF_TIME, edge_ms) for name, edge_ms in edges.items())
+
     def commit(self, watermark_ms: int) -> None:
         """Windows that end at or before the watermark read as complete."""
         with explaining_errors(self._path):
@@ -77,6 +82,7 @@ class Embedded:
             self._writer.advance(_PARTITION, checkpoint.position)
             for metric, expired in checkpoint.expired.items():
                 self._writer.expire(_PARTITION, metric, expired.through_ms, checkpoint.position)
+            self.inputs.follow(self._definition)
             gaps = in_windows([*checkpoint.gaps, *self.inputs.gaps(self._definition)], self._definition.windows.grid)
             self._writer.describe(self._definition, watermark_ms, checkpoint.rollups, gaps)
             version = self._data_version()
@@ -99,6 +105,10 @@ class Embedded:
         self._overflowing |= overflowed
         warnings, self._warnings = self._warnings, []
         return warnings + [self._writer.overflow_warning(name, metrics[name].max_keys) for name in sorted(overflowed)]
+
+    def expiry_ms(self) -> int:
+        """No broker vouches for the clock here, so the events must: windows expire only as far as they have come."""
+        return min(self._now_ms(), self._writer.newest_ms())
 
     def oldest_ms(self) -> dict[str, int]:
         return self._writer.oldest_ms()
@@ -144,10 +154,7 @@ class Embedded:
             self._store()
 
     def _store(self) -> None:
-        now_ms = self._now_ms()
-        # No broker vouches for the clock here, so the events must: it deletes only as far as they have come.
-        expiry_ms = now_ms if self._at_once else min(now_ms, self._writer.newest_ms())
-        expired, batches = self._windowing.emit(now_ms, everything=True, expiry_ms=expiry_ms)
+        expired, batches = self._windowing.emit(self._now_ms(), everything=True, expiry_ms=self.expiry_ms())
         self._writer.delete(expired)
         for batch in batches:
             self._writer.put(_PARTITION, batch, str(self._definition.windows.size))

@@ -96,8 +96,9 @@ class Sketches:
         ingest, embedded = self._open = self._open or self._opened()
         try:
             ingest.add_json_lines(lines, 1, now_ms())
-            partials, dead_letters, _, times = ingest.drain()
+            partials, dead_letters, tally, times = ingest.drain()
             embedded.add(partials)
+            embedded.note_expired(tally.expired_in)
             if times:
                 embedded.inputs.add_stream(self._pipeline.metrics, times)
             embedded.commit(max(embedded.watermark_after(times), read_header(embedded.connection).watermark_ms))

@@ -22,7 +22,8 @@ class DefinedInput(Section):
 class Hold(Section):
     """A retention that has been shortened, and still holds while the deletion is announced."""
 
-    metric: str
+    table: str
+    """As in the config: metrics.NAME or queries.NAME."""
     retention_ms: int | None
     until_ms: int
 
@@ -64,13 +65,27 @@ class Definition(Section):
         """As configured. None is for ever."""
         return self.metrics[metric].retention_ms or self.windows.retention_ms
 
+    @property
+    def retentions(self) -> dict[str, int | None]:
+        """As configured, by table."""
+        of_queries = {f"queries.{name}": query.retention_ms for name, query in self.queries.items()}
+        return {f"metrics.{name}": self.retention_ms(name) for name in self.metrics} | of_queries
+
     def kept_from_ms(self, metric: str, now_ms: int) -> int:
         """Windows that end at or before this edge are past retention, whether or not they have been deleted."""
-        held = (hold.retention_ms for hold in self.holds if hold.metric == metric and now_ms < hold.until_ms)
-        lengths = [self.retention_ms(metric), *held]
+        edge_ms = self._edge_ms(f"metrics.{metric}", self.retention_ms(metric), now_ms)
+        return edge_ms if edge_ms == START_OF_TIME else self.windows.grid.floor(edge_ms)
+
+    def results_kept_from_ms(self, query: str, watermark_ms: int) -> int:
+        """The same, for the rows of a standing query."""
+        return self._edge_ms(f"queries.{query}", self.queries[query].retention_ms, watermark_ms)
+
+    def _edge_ms(self, table: str, retention_ms: int | None, now_ms: int) -> int:
+        held = (hold.retention_ms for hold in self.holds if hold.table == table and now_ms < hold.until_ms)
+        lengths = [retention_ms, *held]
         if None in lengths or (edge_ms := now_ms - max(filter(None, lengths))) < EARLIEST_MS:
             return START_OF_TIME
-        return self.windows.grid.floor(edge_ms)
+        return edge_ms
 
     def to_document(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)

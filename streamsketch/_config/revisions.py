@@ -12,7 +12,7 @@ import orjson
 
 from streamsketch._config.definition import Definition, Hold
 from streamsketch._errors import UsageError
-from streamsketch._time import DAY_MS, format_duration, format_instant
+from streamsketch._time import DAY_MS, START_OF_TIME, format_duration, format_instant
 
 NOTICE_MS = DAY_MS
 
@@ -77,27 +77,42 @@ def deletions(before: Definition, after: Definition, oldest_ms: Mapping[str, int
             windows := _windows_before(edge_ms, metric, oldest_ms)
         ):
             yield f"deletes {windows}"
+    for query in sorted(before.queries.keys() & after.queries.keys()):
+        if (edge_ms := after.results_kept_from_ms(query, now_ms)) > before.results_kept_from_ms(query, now_ms):
+            yield f"deletes {_results_before(edge_ms, query)}"
 
 
 def announcements(definition: Definition, oldest_ms: Mapping[str, int] | None, now_ms: int) -> Iterator[str]:
     """Of the deletions that are waiting."""
     for hold in definition.holds:
-        edge_ms = definition.kept_from_ms(hold.metric, hold.until_ms)
-        if hold.until_ms > now_ms and (windows := _windows_before(edge_ms, hold.metric, oldest_ms)):
+        section, _, name = hold.table.partition(".")
+        if section == "metrics":
+            what = _windows_before(definition.kept_from_ms(name, hold.until_ms), name, oldest_ms)
+        else:
+            what = _results_before(definition.results_kept_from_ms(name, hold.until_ms), name)
+        if hold.until_ms > now_ms and what:
             yield (
                 f"at {format_instant(hold.until_ms // 1000 * 1000)}, retention = "
-                f'"{format_duration(definition.retention_ms(hold.metric) or 0)}" will delete {windows}. A longer '
+                f'"{format_duration(definition.retentions[hold.table] or 0)}" will delete {what}. A longer '
                 "retention cancels this, and `streamsketch apply --yes` does it now"
             )
 
 
 def _windows_before(edge_ms: int, metric: str, oldest_ms: Mapping[str, int] | None) -> str | None:
+    if edge_ms == START_OF_TIME:
+        return None
     if oldest_ms is None:
         return f"the windows of {metric} before {format_instant(edge_ms)}"
     if (start_ms := oldest_ms.get(metric, edge_ms)) >= edge_ms:
         return None
     days = f" ({(edge_ms - start_ms) // DAY_MS:,} days)" if edge_ms - start_ms >= 2 * DAY_MS else ""
     return f"the windows of {metric} from {format_instant(start_ms)} to {format_instant(edge_ms)}{days}"
+
+
+def _results_before(edge_ms: int, query: str) -> str | None:
+    return (
+        None if edge_ms == START_OF_TIME else f"the results of {query} before {format_instant(edge_ms // 1000 * 1000)}"
+    )
 
 
 def _with_retired(wanted: Definition, current: Definition) -> Definition:
@@ -118,13 +133,17 @@ def _adding_only(wanted: Definition, current: Definition) -> Definition:
         topics = (kept.topics or metric.topics) and _both(current.topics_of(name), wanted.topics_of(name))
         longer = max(current, wanted, key=lambda each: _length(each.retention_ms(name)))
         metrics[name] = kept.model_copy(update={"topics": topics, "retention_ms": longer.metrics[name].retention_ms})
+    queries = wanted.queries | current.queries
+    for name, query in wanted.queries.items():
+        length = max(query.retention_ms, queries[name].retention_ms, key=_length)
+        queries[name] = queries[name].model_copy(update={"retention_ms": length})
     return current.model_copy(
         update={
             "input": current.input.model_copy(update={"topics": _both(current.input.topics, wanted.input.topics)}),
             "windows": current.windows.model_copy(update=windows),
             "metrics": metrics,
             "retired": tuple(name for name in current.retired if name not in wanted.metrics),
-            "queries": wanted.queries | current.queries,
+            "queries": queries,
         }
     )
 
@@ -132,8 +151,9 @@ def _adding_only(wanted: Definition, current: Definition) -> Definition:
 def _holds(current: Definition, revised: Definition, now_ms: int) -> Iterator[Hold]:
     waiting = [hold for hold in current.holds if hold.until_ms > now_ms]
     until_ms = now_ms + NOTICE_MS
-    new = [Hold(metric=name, retention_ms=current.retention_ms(name), until_ms=until_ms) for name in current.metrics]
-    return (hold for hold in waiting + new if _length(hold.retention_ms) > _length(revised.retention_ms(hold.metric)))
+    new = [Hold(table=table, retention_ms=length, until_ms=until_ms) for table, length in current.retentions.items()]
+    lengths = revised.retentions
+    return (hold for hold in waiting + new if _length(hold.retention_ms) > _length(lengths.get(hold.table)))
 
 
 def _length(retention_ms: int | None) -> float:

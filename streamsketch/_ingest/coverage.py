@@ -35,15 +35,24 @@ class Coverage:
         if counted is None:
             counted = _reading(topic, first, first.live_metrics)
             self._leave(_reading(topic, first, first.retired))
-        self._leave(name for name in counted if name not in self.metrics)
+        # A metric misses nothing more in a topic that is no longer its own.
+        for missed in self.missed[:]:
+            if missed.is_open and not _reading(topic, definition, missed.metrics):
+                self._close(missed)
+        self._leave(name for name in _reading(topic, definition, counted) if name not in self.metrics)
+        if not self.metrics and (of_input := _of_input(definition, counted)):
+            # The topic has left input.topics, so a metric that is added later lacks what it gave the others.
+            for name in _of_input(definition, definition.live_metrics):
+                if name not in of_input and not any(missed.metrics == (name,) for missed in self.missed):
+                    self._join(name, counted, checkpoint.watermark_ms)
         for name in self.metrics:
             if name not in counted:
                 self._join(name, counted, now_ms)
 
     def note_read(self, to_offset: int, times: Range | None, now_ms: int) -> None:
         """`times` are those of the events, by the time fields of the metrics that count."""
-        if self._is_after_hole and times:
-            # These came after the hole, and before it was seen.
+        if self._is_after_hole and times and times[1] + self._grace_ms > (self._newest_ms or START_OF_TIME):
+            # These came after the hole and before it was seen, and not all of them late.
             hole, newest_ms = self.missed[-1], max(times[1], self._newest_ms or START_OF_TIME)
             to_ms = newest_ms + self._grace_ms
             self.missed[-1] = _changed(hole, from_ms=min(hole.from_ms, times[0]), to_ms=to_ms)
@@ -66,29 +75,43 @@ class Coverage:
         self.missed.append(hole)
         self._is_after_hole = True
 
-    def gaps(self, topic: str) -> Iterator[Gap]:
+    def note_expired(self, names: Iterable[str], now_ms: int) -> None:
+        """These metrics have refused events as past retention, which may grow later."""
+        for name in names:
+            earlier = [each for each in self.missed if (each.metrics, each.reason) == ((name,), "expired")]
+            to_ms = max([self._definition.kept_from_ms(name, now_ms), *(each.to_ms for each in earlier)])
+            refused = _missed((name,), "expired", (0, self._position), (START_OF_TIME, to_ms))
+            self.missed = [refused, *(each for each in self.missed if each not in earlier)]
+
+    def gaps(self) -> Iterator[Gap]:
         for missed in self.missed:
             from_ms, to_ms = missed.from_ms, missed.to_ms
             if missed.is_open and not self.metrics:
                 # Nobody reads the topic any more, so all that has come since is missed.
                 reached_ms = min(self._checkpoint.watermark_ms, self._newest_ms or END_OF_TIME)
                 from_ms, to_ms = min(from_ms, reached_ms), END_OF_TIME
-            names = _reading(topic, self._definition, missed.metrics)
-            yield from (Gap(name, missed.reason, from_ms, to_ms) for name in names)
+            yield from (Gap(name, missed.reason, from_ms, to_ms) for name in missed.metrics)
 
     def _leave(self, names: Iterable[str]) -> None:
         here = self._position, self._position
         self.missed += [_missed((name,), "out", here, (END_OF_TIME, START_OF_TIME), is_open=True) for name in names]
 
+    def _close(self, missed: Missed) -> None:
+        place = self.missed.index(missed)
+        self.missed[place : place + 1] = [_changed(missed, is_open=False)] * (missed.from_ms < missed.to_ms)
+
     def _join(self, name: str, counted: tuple[str, ...], now_ms: int) -> None:
-        for place, missed in enumerate(self.missed):
+        for missed in self.missed:
             if missed.is_open and missed.metrics == (name,):
-                self.missed[place : place + 1] = [_changed(missed, is_open=False)] * (missed.from_ms < missed.to_ms)
+                self._close(missed)
                 return
         ends = [missed.to_ms for missed in self.missed]
         if self._checkpoint.events:
             knows_times = self._newest_ms is not None and self._shares_time(name, counted)
             ends.append((self._newest_ms or 0) + 1 if knows_times else now_ms + self._grace_ms)
+        if self._checkpoint.dead_letters:
+            # A replay gives them only to the metrics that refused them, and their times are not known.
+            ends.append(now_ms + self._grace_ms)
         if ends:
             self.missed.append(_missed((name,), "began", (0, self._position), (START_OF_TIME, max(ends))))
 
@@ -110,6 +133,11 @@ class Coverage:
 
 def _reading(topic: str, definition: Definition, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name in names if topic in definition.topics_of(name))
+
+
+def _of_input(definition: Definition, names: Iterable[str]) -> list[str]:
+    """Those with no topics of their own."""
+    return [name for name in names if not definition.metrics[name].topics]
 
 
 def _missed(metrics: tuple[str, ...], reason: Reason, offsets: Range, times: Range, is_open: bool = False) -> Missed:

@@ -43,6 +43,11 @@ class Tally:
     def read(self) -> int:
         return self.counted + self.skipped + self.rejected
 
+    @property
+    def expired_in(self) -> set[str]:
+        """The metrics for which some event was past retention."""
+        return {reason.metric for reason in self.reasons if reason.name == "expired"}
+
     def missing(self, paths: Iterable[str]) -> list[str]:
         return [path for path in paths if path not in self.fields_found]
 

@@ -18,7 +18,7 @@ from streamsketch._query.planning.timeline import Steps, period_of
 from streamsketch._query.requests import Query, Scope
 from streamsketch._query.running import run
 from streamsketch._query.source import Source
-from streamsketch._records.gaps import joined
+from streamsketch._records.gaps import joined, warning_of
 from streamsketch._records.results import Result, encode_result_key
 from streamsketch._time import DAY_MS, END_OF_TIME, HOUR_MS, START_OF_TIME, Grid, Span, to_instant
 from streamsketch._time.parsing import Range, hull, is_relative
@@ -57,7 +57,7 @@ def changed_rows(
     rows = _Rows(source, planner, needs.selectors, steps)
     spans = rows.touched(changes, max(after_ms, expired_through_ms(source, name)))
     for estimation in run(source, (planner.row(needs, span, {}) for span in spans), query.precision):
-        warnings = tuple(gap.warning for gap in joined(estimation.plan.gaps))
+        warnings = tuple(warning_of([gap]) for gap in joined(estimation.plan.gaps))
         if results := [Result(name, query.text, row, warnings) for row in estimation.rows(query.expression)]:
             keyed = [(encode_result_key(result, whole_query=not rows.moving), result) for result in results]
             yield to_instant(results[0].row.end), keyed
@@ -69,7 +69,7 @@ def expired_through_ms(source: Source, name: str) -> int:
     # A query whose operands all have periods has one row, whose end may move, so that it would come back.
     if query.retention_ms is None or all(selector.period for selector in operands(parse(query.expr))):
         return START_OF_TIME
-    return max(source.watermark_ms - query.retention_ms, START_OF_TIME)
+    return source.definition.results_kept_from_ms(name, source.watermark_ms)
 
 
 def _prepared(definition: Definition, name: str) -> tuple[Query, Steps]:

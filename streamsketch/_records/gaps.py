@@ -1,6 +1,6 @@
 """A gap is a stretch of event time in which a metric is known to lack input."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
 from streamsketch._time import EARLIEST_MS, END_OF_TIME, LATEST_MS, START_OF_TIME, Grid, format_instant
@@ -20,7 +20,7 @@ _WHY: dict[Reason, str] = {
     "recreated": "its topic was deleted and made again, with whatever was unread",
     "partials": "their partial sketches were deleted or damaged in Kafka",
     "files": "they were ingested without it; ingest those files again",
-    "expired": "they were deleted under an earlier retention",
+    "expired": "they were deleted or refused under an earlier retention",
     "new_keys": _TOO_MANY_KEYS,
     "some_keys": _TOO_MANY_KEYS,
 }
@@ -34,12 +34,14 @@ class Gap(NamedTuple):
     from_ms: int
     to_ms: int
 
-    @property
-    def warning(self) -> str:
-        start, end = (format_instant(edge) if EARLIEST_MS < edge < LATEST_MS else None for edge in self[2:])
-        when = f"from {start} to {end}" if start and end else f"since {start}" if start else f"before {end}"
-        what = "keys" if self.reason in KEY_REASONS else "events"
-        return f"{self.metric} lacks {what} {when if start or end else 'at unknown times'}: {_WHY[self.reason]}"
+
+def warning_of(alike: Collection[Gap]) -> str:
+    """For gaps of one metric and reason."""
+    (metric, reason, from_ms, _), to_ms = min(alike), max(gap.to_ms for gap in alike)
+    start, end = (format_instant(edge) if EARLIEST_MS < edge < LATEST_MS else None for edge in (from_ms, to_ms))
+    when = f"from {start} to {end}" if start and end else f"since {start}" if start else f"before {end}"
+    when = f"{'at times ' * (len(alike) > 1)}{when}" if start or end else "at unknown times"
+    return f"{metric} lacks {'keys' if reason in KEY_REASONS else 'events'} {when}: {_WHY[reason]}"
 
 
 def in_windows(gaps: Iterable[Gap], grid: Grid) -> list[Gap]:

@@ -130,8 +130,8 @@ class Windowing:
         """Whether a later definition might take them, though this one does not."""
         return partials.start_ms < self._expiry.kept_from_ms.get(partials.metric, END_OF_TIME)
 
-    def note_lost_partials(self, from_ms: int, to_ms: int) -> None:
-        self._gaps |= {Gap(name, "partials", from_ms, to_ms) for name in self._definition.live_metrics}
+    def note_gaps(self, gaps: Iterable[Gap]) -> None:
+        self._gaps.update(gaps)
 
     def emit(self, now_ms: int, everything: bool = False, expiry_ms: int | None = None) -> Emission:
         """Retention goes by `expiry_ms`, where that is surer than the clock."""

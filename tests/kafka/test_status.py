@@ -109,17 +109,18 @@ def test_every_worker_gives_the_recent_reasons_for_dead_letters(deployment):
 
 
 @pytest.mark.slow
-def test_checkpoints_of_an_input_that_was_made_again_hide_no_lag(deployment):
+@pytest.mark.parametrize("events", [30, 130], ids=["shorter", "longer"])
+def test_checkpoints_of_an_input_that_was_made_again_hide_no_lag(deployment, events):
     worker = deployment.worker().wait_ready()
     for partition in (0, 1):
         deployment.send(map(event, range(100)), partition=partition)
     assert worker.wait_count(200).stop() == 0
     deployment.admin("delete", deployment.events)
     deployment.admin("create", deployment.events, 1, {})
-    deployment.send(map(event, range(30)))
+    deployment.send(map(event, range(events)))
     combiner = deployment.worker("--role", "combiner").wait_ready()
-    assert f"nobody owns {deployment.events}[0];" in soon(combiner, lambda said: said["lag"] == 30)["problems"][0]
-    assert "ingest is behind by 30" in combiner.get("/v1/wait", timeout=2)[1]
+    assert f"nobody owns {deployment.events}[0];" in soon(combiner, lambda said: said["lag"] == events)["problems"][0]
+    assert f"ingest is behind by {events}" in combiner.get("/v1/wait", timeout=2)[1]
 
 
 @pytest.mark.slow

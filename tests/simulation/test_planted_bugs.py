@@ -4,12 +4,15 @@ from contextlib import suppress
 
 import pytest
 
+from streamsketch._ingest.coverage import Coverage
 from streamsketch._time import START_OF_TIME
 from streamsketch._window.watermarks import PipelineWatermark
 from streamsketch_agents._combiner.publisher import Publisher
+from streamsketch_agents._ingest.resuming import resume
 from streamsketch_agents._kafka.connection import KafkaTrouble
 from streamsketch_agents._kafka.writer import Writer
 from streamsketch_agents._runtime import commit_loop
+from streamsketch_agents._runtime.broker_clock import BrokerClock
 from streamsketch_agents._runtime.replica import Replica
 from streamsketch_agents._store.writing import StoreWriter
 from tests.support.simulation.plan import ROUGHEST
@@ -89,6 +92,27 @@ def publisher_misses_late_events(patch):
     patch(Publisher, "_note", lambda self, changes: self._news.set())
 
 
+def lost_offsets_leave_no_gap(patch):
+    patch(Coverage, "note_hole", lambda *_: None)
+
+
+def every_restart_leaves_a_gap(patch):
+    async def resume_with_a_hole(context, meta, reader):
+        checkpoint, coverage = await resume(context, meta, reader)
+        coverage.note_hole("deleted", checkpoint.position, context.now_ms())
+        return checkpoint, coverage
+
+    patch("streamsketch_agents._ingest.stage.resume", resume_with_a_hole)
+
+
+def own_clock_trusted(patch):
+    patch(BrokerClock, "earlier_ms", lambda self: self._own_ms())
+
+
+def shorter_retention_deletes_at_once(patch):
+    patch("streamsketch._config.revisions.NOTICE_MS", 0)
+
+
 async def two_owners_fence_each_other(run):
     await run.traffic.send_for(10)
     for process in list(run.fleet.running.values())[:1]:
@@ -112,16 +136,24 @@ async def do_nothing(*arguments):
         (watermark_follows_the_fastest_partition, "complete too soon"),
         (publisher_ignores_its_predecessor, "revision did not rise"),
         (publisher_misses_late_events, "stale result"),
+        (lost_offsets_leave_no_gap, ("wrong count", "complete too soon")),
+        (every_restart_leaves_a_gap, "a gap for no reason"),
+        (own_clock_trusted, "complete too soon"),
+        (shorter_retention_deletes_at_once, "deleted without notice"),
     ],
 )
 def test_the_bug_is_caught(plant, verdict, monkeypatch, tmp_path):
     plant(monkeypatch.setattr)
     # Chance alone takes some dozens of seeds to put a commit between another owner's read and its fencing.
     story = two_owners_fence_each_other if plant is checkpoint_read_before_fencing else None
+    rates = {
+        "loss_rate": 0.08 if plant is lost_offsets_leave_no_gap else 0,
+        "slip_rate": 0.4 if plant in (own_clock_trusted, shorter_retention_deletes_at_once) else 0,
+    }
     verdicts = []
     for seed in range(200):
         try:
-            simulate(seed, tmp_path / str(seed), story, **ROUGHEST, retention="", slip_rate=0, loss_rate=0)
+            simulate(seed, tmp_path / str(seed), story, **ROUGHEST, retention="", **rates)
         except AssertionError as error:
             if str(error).startswith(verdict):
                 return

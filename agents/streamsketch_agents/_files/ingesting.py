@@ -148,6 +148,7 @@ class _File:
         self._reaches_1970 |= drained.reaches_1970
         if drained.times:
             self._times = hull([drained.times, self._times or drained.times])
+        self._run.store.note_expired(drained.tally.expired_in)
         self._run.ledger.add_fields(drained.tally.fields_found)
         if self._run.rejects:
             write_rejects(self._run.rejects, self._reading, drained.dead_letters)

@@ -127,6 +127,7 @@ class IngestStage:
             raise StreamsketchError(f"the topic {self._topic} has been deleted and made again")
         partials, dead_letters, self._tally, _ = drained = self._ingest.drain()
         dead_letters, self._unreadable = self._unreadable + dead_letters, []
+        self._coverage.note_expired(sorted(self._tally.expired_in), self._context.clock.earlier_ms())
         self._windows_reached.clear()
         if not self._noted_1970 and drained.reaches_1970:
             self._noted_1970 = True

@@ -156,7 +156,7 @@ class Replica:
         first = self._meta.first_definition
         for topic, checkpoint in self._meta.input_checkpoints():
             # As its stage will record them, if it has yet to hear of this definition.
-            gaps += Coverage(topic, checkpoint, definition, first, END_OF_TIME).gaps(topic)
+            gaps += Coverage(topic, checkpoint, definition, first, END_OF_TIME).gaps()
         return in_windows(gaps, definition.windows.grid)
 
     async def _apply(self, store: StoreWriter, partition: int, changes: Sequence[Change], next_offset: int) -> None:

@@ -18,9 +18,9 @@ class Inputs:
     def add(self, digest: bytes, metrics: Collection[str], times: Range, topic: str | None = None) -> None:
         """Of the same input again, the times and the metrics add up."""
         self._connection.execute(
-            """INSERT INTO inputs VALUES (?, ?, '[]', ?, ?) ON CONFLICT DO UPDATE
+            """INSERT INTO inputs VALUES (?, ?, '[]', '[]', ?, ?) ON CONFLICT DO UPDATE
                SET from_ms = min(from_ms, excluded.from_ms), to_ms = max(to_ms, excluded.to_ms)""",
-            (digest, topic, *times),
+            (digest, topic or "", *times),
         )
         self.credit([digest], metrics)
 
@@ -30,11 +30,9 @@ class Inputs:
 
     def credit(self, digests: Iterable[bytes], metrics: Collection[str]) -> None:
         for digest in digests:
-            for (earlier,) in self._connection.execute(
-                "SELECT metrics FROM inputs WHERE hash = ?", (digest,)
-            ).fetchall():
-                names = orjson.dumps(sorted({*orjson.loads(earlier), *metrics})).decode()
-                self._connection.execute("UPDATE inputs SET metrics = ? WHERE hash = ?", (names, digest))
+            rows = self._connection.execute("SELECT metrics FROM inputs WHERE hash = ?", (digest,))
+            names = _listed([*metrics, *(name for (earlier,) in rows for name in orjson.loads(earlier))])
+            self._connection.execute("UPDATE inputs SET metrics = ? WHERE hash = ?", (names, digest))
 
     def remove(self, digest: bytes) -> None:
         self._connection.execute("DELETE FROM inputs WHERE hash = ?", (digest,))
@@ -48,16 +46,30 @@ class Inputs:
         for digest in digests or [b"format 1"] if times[0] is not None else ():
             self.add(digest, definition.metrics, times)
 
+    def follow(self, definition: Definition) -> None:
+        """A later change of topics must not undo a gap, so what each input is meant for only grows."""
+        execute = self._connection.execute
+        for topic, earlier in execute("SELECT DISTINCT topic, meant_for FROM inputs").fetchall():
+            fed = [name for name in definition.metrics if not topic or topic in definition.topics_of(name)]
+            of_input = [name for name, metric in definition.metrics.items() if not metric.topics]
+            if not fed and set(of_input) & set(orjson.loads(earlier)):
+                fed = of_input  # The topic has left input.topics, and a metric that is added later lacks it too.
+            if (names := _listed([*orjson.loads(earlier), *fed])) != earlier:
+                execute("UPDATE inputs SET meant_for = ? WHERE topic = ? AND meant_for = ?", (names, topic, earlier))
+
     def gaps(self, definition: Definition) -> Iterator[Gap]:
         execute = self._connection.execute
-        for topic, names in execute("SELECT DISTINCT topic, metrics FROM inputs").fetchall():
+        for names, meant_for in execute("SELECT DISTINCT metrics, meant_for FROM inputs").fetchall():
             counted = orjson.loads(names)
-            fed = (name for name in definition.metrics if topic is None or topic in definition.topics_of(name))
-            if lacking := [name for name in fed if name not in counted]:
-                query = "SELECT from_ms, to_ms FROM inputs WHERE topic IS ? AND metrics = ?"
-                spans = execute(query, (topic, names)).fetchall()
+            if lacking := [name for name in orjson.loads(meant_for) if name not in counted]:
+                query = "SELECT from_ms, to_ms FROM inputs WHERE metrics = ? AND meant_for = ?"
+                spans = execute(query, (names, meant_for)).fetchall()
                 for name in lacking:
                     # The times are by the fields of the metrics that counted.
                     is_known = definition.time_of(name) in map(definition.time_of, counted)
                     for span in spans if is_known else [(START_OF_TIME, END_OF_TIME)]:
                         yield Gap(name, "files", *span)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return orjson.dumps(sorted(set(names))).decode()

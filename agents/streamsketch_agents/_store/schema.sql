@@ -71,9 +71,11 @@ CREATE TABLE IF NOT EXISTS superseded_definitions (
 
 -- The event times of each file or stream that has been read, and who has counted it.
 CREATE TABLE IF NOT EXISTS inputs (
-    hash BLOB PRIMARY KEY,         -- as in the ledger
-    topic TEXT,                    -- that it stood in for; NULL if it is for every metric
+    hash BLOB NOT NULL,            -- as in the ledger
+    topic TEXT NOT NULL,           -- that it stood in for; empty if it is for every metric
     metrics TEXT NOT NULL,         -- JSON list, sorted
+    meant_for TEXT NOT NULL,       -- the same, of those that its topic has fed under any definition since
     from_ms INTEGER NOT NULL,
-    to_ms INTEGER NOT NULL
+    to_ms INTEGER NOT NULL,
+    PRIMARY KEY (hash, topic)
 ) WITHOUT ROWID;

@@ -175,7 +175,8 @@ class StoreWriter:
         query = """SELECT field, count(DISTINCT value) FROM series_fields WHERE metric = ?
                    GROUP BY field ORDER BY 2 DESC LIMIT 1"""
         cause = "".join(
-            f': the field "{field}" has {count:,} values' for field, count in self._select(query, (metric,))
+            f': the field "{field}" has the most values, {count:,} so far'
+            for field, count in self._select(query, (metric,))
         )
         return (
             f"metrics.{metric} is over its max_keys of {limit:,}{cause}. New keys are counted together as "

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from streamsketch._config import Definition, Pipeline
 from streamsketch._config.revisions import deletions
 from streamsketch._records.meta import MANIFEST_KEY, Manifest
-from streamsketch_agents._clock import now_ms
 from streamsketch_agents._embedded import Embedded
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.manifest import agree_on_manifest, revision_of
@@ -44,7 +43,7 @@ def preview_in_store(config: Pipeline, path: Path) -> Preview:
     open_for_reading(path).close()  # A misspelt path must not become a new store.
     with Embedded(config, path, at_once=True) as store:
         history = store.history() if store.changes else [*store.history(), store.earlier]
-        deleted = deletions(store.earlier, store.pipeline.definition, store.oldest_ms(), now_ms())
+        deleted = deletions(store.earlier, store.pipeline.definition, store.oldest_ms(), store.expiry_ms())
         return Preview(history, store.changes, list(deleted))
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from streamsketch._decode.kafka.record_batches import UnreadableBatch
 from streamsketch._errors import FormatError, NewerFormatError
 from streamsketch._records.dead_letters import DeadLetter
+from streamsketch._records.gaps import Gap
 from streamsketch._records.meta import WindowCheckpoint, window_key
 from streamsketch._records.partials import Progress, decode_partials
 from streamsketch._records.snapshots import SnapshotBatch, encode_id, encode_snapshots
@@ -47,7 +48,7 @@ class WindowStage:
         self.checkpoint_key = window_key(reader.partition)
         # Otherwise the replica may hear of the commit first, and read back what we are about to hand it.
         self.committing = replica.locks[reader.partition]
-        self._checkpoint = meta.get(self.checkpoint_key, WindowCheckpoint) or WindowCheckpoint(position=0)
+        self._checkpoint = _checkpoint_of(meta, reader.partition)
         self._windowing = Windowing(
             self._manifest.definition, reader.partition, self._manifest.partitions, self._store, self._checkpoint
         )
@@ -60,9 +61,12 @@ class WindowStage:
     async def open(
         cls, context: Context, meta: MetaLog, replica: Replica, allotment: Allotment, reader: PartitionReader
     ) -> "WindowStage":
-        stage = cls(context, meta, replica, allotment, reader, await DeadLetterSender.open(context))
-        await replica.catch_up(reader.partition, stage._checkpoint)
-        return stage
+        letters, store = await DeadLetterSender.open(context), None
+        while store is not replica.store:
+            store = replica.store
+            await replica.catch_up(reader.partition, _checkpoint_of(meta, reader.partition))
+        with replica.guarding(store):
+            return cls(context, meta, replica, allotment, reader, letters)
 
     @property
     def position(self) -> int:
@@ -131,7 +135,8 @@ class WindowStage:
         windowing.late_events = windowing.expired_events = 0
         emitted, self._emitted, self._set_aside = self._emitted, [], []
         await self._replica.take_own(self._store, self._reader.partition, emitted, self._checkpoint)
-        self._report_overflow()
+        with self._replica.guarding(self._store):
+            self._report_overflow()
         await self._trim_partials()
 
     async def _absorb_one(self, offset: int, value: bytes) -> list[str]:
@@ -162,7 +167,10 @@ class WindowStage:
             each.newest_ms - grace_ms for _, each in self._meta.input_checkpoints() if each.newest_ms is not None
         ]
         from_ms = min([self._windowing.watermark.watermark_ms, *reached])
-        self._windowing.note_lost_partials(from_ms, max([self._context.clock.later_ms(), *reached]) + 2 * grace_ms)
+        to_ms = max([self._context.clock.later_ms(), *reached]) + 2 * grace_ms
+        self._windowing.note_gaps(
+            Gap(name, "partials", from_ms, to_ms) for name in self._manifest.definition.live_metrics
+        )
 
     def _report_overflow(self) -> None:
         metrics = self._manifest.definition.metrics
@@ -191,3 +199,7 @@ class WindowStage:
                 await self._reader.delete_before(offset)
             except KafkaTrouble as trouble:
                 log.warning("%s; its old records stay until retention deletes them", trouble)
+
+
+def _checkpoint_of(meta: MetaLog, partition: int) -> WindowCheckpoint:
+    return meta.get(window_key(partition), WindowCheckpoint) or WindowCheckpoint(position=0)

@@ -1,12 +1,14 @@
 """Puts a worker's parts together, by role."""
 
 import asyncio
+import logging
 import math
 from collections.abc import AsyncGenerator, AsyncIterable, Collection
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
-from streamsketch._records.gaps import joined
+from streamsketch._config.revisions import differences
+from streamsketch._records.gaps import joined, warning_of
 from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint
 from streamsketch._time import START_OF_TIME, format_instant
 from streamsketch_agents._combiner.agent import CombinerAgent
@@ -26,6 +28,8 @@ from streamsketch_agents._worker.status.look import Looker
 from streamsketch_agents._worker.status.lookout import Lookout
 from streamsketch_agents._worker.status.stages import STAGES, Stages, describe_unowned
 from streamsketch_agents._worker.status.waiting import delays
+
+log = logging.getLogger(__name__)
 
 
 class Worker:
@@ -64,6 +68,7 @@ class Worker:
     async def follow_topics(self) -> None:
         async with asyncio.TaskGroup() as group:
             group.create_task(self._health.keep_trying("meta", partial(self._meta.follow, "meta")))
+            group.create_task(self._log_definitions())
             if "combiner" in self.roles:
                 group.create_task(self._health.keep_trying("store", partial(self._combiner.follow_snapshots, "store")))
 
@@ -122,6 +127,15 @@ class Worker:
     def delays(self) -> AsyncGenerator[str, None]:
         return delays(self.lookout, self._stages, self._meta, self._replica)
 
+    async def _log_definitions(self) -> NoReturn:
+        while True:
+            before = self._meta.manifest
+            await self._meta.manifest_changed(before)
+            if changes := differences(before.definition, definition := self._meta.manifest.definition):
+                log.info("following definition %d: %s", definition.number, "; ".join(changes))
+                for warning in coming_deletions(self.context, self._meta):
+                    log.warning("%s", warning)
+
     def _warnings(self) -> list[str]:
         """Deletions that are coming, and metrics that are past max_keys in windows that are still open."""
         checkpoints = self._meta.all_of(WindowCheckpoint)
@@ -131,7 +145,7 @@ class Worker:
             for gap in each.gaps
             if gap.reason == "new_keys" and gap.to_ms > each.watermark_ms
         )
-        return coming_deletions(self.context, self._meta) + [gap.warning for gap in joined(overflows)]
+        return coming_deletions(self.context, self._meta) + [warning_of([gap]) for gap in joined(overflows)]
 
     def _lag(self, stage: str) -> int | None:
         look = self.lookout.latest

@@ -11,7 +11,7 @@ from streamsketch._query.language.syntax import Call, Expression, Selector, SetE
 from streamsketch._query.planning.clauses import Nested, SetPlan, plan, plan_set, quotient_text
 from streamsketch._query.planning.timeline import Notices, Timeline
 from streamsketch._query.source import Keys, Operand, Reads, Source
-from streamsketch._records.gaps import KEY_REASONS, Gap, Reason
+from streamsketch._records.gaps import KEY_REASONS, Gap, Reason, warning_of
 from streamsketch._suggestions import suggestion
 from streamsketch._time.parsing import Range
 
@@ -59,12 +59,12 @@ class Planner:
         self._by = by
         self._keys: dict[Selector, Keys] = {}
         self._notices: Notices = {}
-        self._touched: dict[tuple[str, Reason], Gap] = {}
+        self._touched: dict[tuple[str, Reason], set[Gap]] = {}
         self.timeline = Timeline(source, self._notices)
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*(gap.warning for gap in self._touched.values()), *self._notices.values()]))
+        return list(dict.fromkeys([*map(warning_of, self._touched.values()), *self._notices.values()]))
 
     def groups(self, selectors: Sequence[Selector], span: Range) -> Iterator[Group]:
         """Those that have events in a range, in order."""
@@ -74,6 +74,12 @@ class Planner:
             return
         if not leading:
             raise self._cannot_group(selectors)
+        for selector in leading:
+            # A group that is missing for a gap has no row to say so.
+            from_ms, to_ms = self.timeline.range_of(selector, span)
+            for gap in self._source.gaps.get(selector.metric, ()):
+                if from_ms < gap.to_ms and gap.from_ms < to_ms:
+                    self._note(gap)
         for values in sorted({values for one in leading for values in self._source.groups(self._keys_of(one))}):
             self._source.check_deadline()
             group = dict(zip(self._by, values, strict=True))
@@ -112,11 +118,10 @@ class Planner:
         return is_one and OVERFLOW not in fields.values() and operand.group in self._source.groups(operand.keys)
 
     def _note(self, gap: Gap) -> None:
-        """One warning for each metric and reason, from the first gap that a row touched to the last."""
         if gap.reason == "expired" and gap.to_ms <= (edge_ms := self._source.kept_from_ms(gap.metric)):
             self.timeline.note_expiry(gap.metric, edge_ms)
-        elif (noted := self._touched.setdefault(gap[:2], gap)) != gap:
-            self._touched[gap[:2]] = Gap(*gap[:2], min(gap.from_ms, noted.from_ms), max(gap.to_ms, noted.to_ms))
+        else:
+            self._touched.setdefault(gap[:2], set()).add(gap)
 
     def _operand(self, selector: Selector, span: Range, group: Group, reads: Reads = "sketch") -> Operand:
         keys = self._keys_of(selector)

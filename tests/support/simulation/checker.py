@@ -74,6 +74,8 @@ class Checker:
     def check(self, processes):
         now_ms, context = self._loop.now_ms(), next(iter(processes)).worker.context
         definition = context.pipeline.definition
+        meant_ms = self._plan.pipeline.definition.kept_from_ms("users", now_ms)
+        assert definition.kept_from_ms("users", now_ms) <= meant_ms, "deleted without notice"
         # Windows about to expire may be gone or not. Those that expired a while ago must be gone.
         kept_from_ms = definition.kept_from_ms("users", now_ms + WINDOW_MS)
         gone_through_ms = definition.kept_from_ms("users", now_ms - _EXPIRY_TAKES_MS)
