@@ -97,6 +97,8 @@ class IngestStage:
     async def absorb(self, fetched: Fetched) -> None:
         await self._pressure.wait_for_room()
         await self._registry.load_for(fetched.records)
+        if self.is_outdated:
+            return  # The definition changed while we waited, and these may have been sent for the new one.
         clock, records = self._context.clock, fetched.records
         now_ms = self._context.now_ms(), clock.earlier_ms()
         times = self._ingest.add_records(records, self._partition, clock.later_ms(), clock.earlier_ms())
