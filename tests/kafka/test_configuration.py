@@ -8,6 +8,7 @@ import pytest
 
 from streamsketch import ThetaSketch
 from streamsketch._time import format_instant
+from tests.kafka.asking import with_gaps
 from tests.support import command
 from tests.support.deployment import NOON_MS, USERS, event
 
@@ -51,10 +52,10 @@ def test_a_rolling_deploy_adds_a_metric_a_rollup_and_another_k(deployment):
     deployment.configure(f"{USERS}k = 64\n{pages}", windows='size = "1h"\nrollups = ["1d"]')
     new = deployment.worker("--role", "ingest").wait_ready()
     old.wait(lambda: json.loads(old.get("/v1/catalog")[1])["rollups"] == ["1d"])
-    # One partition is now read under each config, and the old worker's window agent meets the new metric.
+    # Whichever worker reads a partition, it counts by the new definition.
     for partition in (0, 1):
         deployment.send([event(f"v{partition}", ts=NOON_MS + 5 * HOUR)], partition=partition)
-    old.wait_count(5).wait_count(1, "pages")
+    old.wait_count(5).wait_count(2, "pages")
 
     def day():
         return deployment.latest("snapshots")['["users",{"page":"/"},"1d","2023-11-15T00:00:00Z"]']
@@ -99,16 +100,22 @@ def test_the_start_is_read_on_the_first_start_only(deployment, start):
     assert deployment.worker().wait_count(2).answer("users") == 2
 
 
-def test_too_many_keys_stop_the_count_by_name_and_lose_nothing(deployment):
+def test_too_many_keys_are_named_and_lose_no_event_and_a_raised_limit_lets_keys_in(deployment):
     deployment.configure(USERS.replace('["page"]', '["page", "user"]') + "max_keys = 20")
     worker = deployment.worker().wait_ready()
     deployment.send([event(f"u{user}") for user in range(50)])
     worker.wait_logged('over its max_keys of 20: the field "user" has')
-    worker.wait(lambda: "max_keys" in worker.get("/readyz")[1])
     deployment.send([event(f"v{user}") for user in range(50)])
+    worker.wait_count(100)
+    assert worker.get("/readyz")[0] == 200
+    assert with_gaps(worker, 'users{page="/", user="v0"}') == [(0, True)]
     worker.stop()
     deployment.configure(USERS.replace('["page"]', '["page", "user"]'))
-    deployment.worker().wait_count(100)
+    worker = deployment.worker().wait_count(100)
+    deployment.send([event("v0"), event("v0", ts=NOON_MS + HOUR)])
+    assert with_gaps(worker.wait_count(102), "count(users)") == [(102, False)]
+    # Its first event is still in the overflow.
+    assert with_gaps(worker, 'count(users{page="/", user="v0"})', step="1h") == [(1, True), (1, False)]
 
 
 def test_retention_deletes_from_topic_and_store_and_rejects_what_is_too_old(deployment):

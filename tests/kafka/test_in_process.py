@@ -40,11 +40,11 @@ def owned(worker):
 
 
 async def test_ingest_waits_for_a_window_agent_that_is_far_behind(deployment, monkeypatch):
-    monkeypatch.setattr(back_pressure, "MOST_UNREAD_OFFSETS", 0)
     async with running(deployment, "ingest") as ingest:
         await until(lambda: not ingest.not_ready())
         await asyncio.to_thread(deployment.send, [event("ann")])
         await until(lambda: ingest.status()["events"] == 1)
+        monkeypatch.setattr(back_pressure, "MOST_UNREAD_OFFSETS", 0)
         await asyncio.to_thread(deployment.send, [event("bob")])
         await until(lambda: "waiting for the window agent" in (ingest.not_ready() or ""))
         assert ingest.status()["events"] == 1

@@ -68,7 +68,7 @@ def test_workers_resume_where_they_were_without_group_offsets_or_a_store(deploym
     deployment.send([event("ann"), event("bob")])
     worker.wait_count(2)
     deployment.send([event("bob")])
-    worker.wait_until(lambda: deployment.group_offsets("ingest") == {0: 3})
+    worker.wait_until(lambda: deployment.group_offsets("ingest") == {0: 3, 1: 0})
     assert worker.stop() == 0
     deployment.delete_group("ingest")
     deployment.delete_group("window")
