@@ -1,9 +1,11 @@
 """Every name, command and config key of the release is still there. More may be added, but none that is required."""
 
 import json
+import re
 
 import pytest
 
+from streamsketch._time import parse_duration_ms
 from tests.release.programs import pickles, surface
 from tests.support.prerequisites import ROOT
 from tests.support.release import differences
@@ -32,12 +34,20 @@ def newly_required(released, today, path=""):
                 yield from newly_required(released[key], value, f"{path}/{key}")
 
 
+def by_length(default):
+    """With durations in one unit, since "10s" is the same default as "10000ms"."""
+    if isinstance(default, dict):
+        return {key: by_length(value) for key, value in default.items()}
+    is_duration = isinstance(default, str) and re.fullmatch(r"\d+(ms|s|m|h|d)", default)
+    return f"{parse_duration_ms(default)}ms" if is_duration else default
+
+
 def config_keys(checkout):
     """The schema as a tree of the keys and values that a user writes, whatever its definitions are called."""
     schema = json.loads((checkout / "schemas/config.schema.json").read_text())
 
     def tree(node):
-        found = {"default": node["default"]} if node.get("default") is not None else {}
+        found = {"default": by_length(node["default"])} if node.get("default") is not None else {}
         if "$ref" in node:
             return tree(schema["$defs"][node["$ref"].rpartition("/")[2]]) | found
         if "discriminator" in node:
