@@ -5,6 +5,7 @@ Example:
     client.query('users{page="/cart"} - users{page="/paid"}', start="now-7d").rows[0].estimate
 """
 
+import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any, Literal, Unpack
@@ -15,9 +16,11 @@ from streamsketch._errors import StreamsketchError, UsageError
 from streamsketch_agents._answers import Answer, Options, Row, pairs_of, read_answer
 from streamsketch_agents._http.access import read_token
 from streamsketch_agents._http.defaults import LONGEST_WAIT_S, WAIT_S
-from streamsketch_agents._http.fetching import fetch, opened
+from streamsketch_agents._http.fetching import NotListening, fetch, opened
 
 __all__ = ["Answer", "Client", "Row", "StreamsketchError", "UsageError"]
+
+_RETRY_S = 0.2
 
 
 class Client:
@@ -71,7 +74,15 @@ class Client:
         """Until answers hold all that is in the input topics now. Out of time, it raises and says what is behind."""
         if not 0 < timeout_s <= LONGEST_WAIT_S:
             raise UsageError(f"timeout_s: got {timeout_s}, wants seconds, above 0 and at most {LONGEST_WAIT_S}")
-        fetch(self._url, "wait", pairs_of(timeout=timeout_s), self._token, timeout_s + self._timeout_s)
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            try:
+                fetch(self._url, "wait", pairs_of(timeout=timeout_s), self._token, timeout_s + self._timeout_s)
+                return
+            except NotListening:
+                time.sleep(_RETRY_S)
+                if (timeout_s := round(deadline_s - time.monotonic(), 1)) <= 0:
+                    raise
 
     def _get(self, route: str, /, **arguments: object) -> Any:
         return orjson.loads(fetch(self._url, route, pairs_of(**arguments), self._token, self._timeout_s))

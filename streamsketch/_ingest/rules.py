@@ -94,7 +94,7 @@ class Rules:
             return Refusal("future_time", f"its time, {when}, is further ahead of the clock than windows.max_future")
         start_ms, end_ms = self._calendar.window(instant_ms)
         if end_ms <= self._folder.expired_through_ms:
-            return Refusal("expired", f"its window, of {format_instant(start_ms)}, is past windows.retention")
+            return Refusal("expired", f"its window, of {format_instant(start_ms)}, is past retention")
         self._folder.oldest_ms = min(self._folder.oldest_ms, instant_ms)
         self._folder.newest_ms = max(self._folder.newest_ms, instant_ms)
         return start_ms

@@ -3,7 +3,8 @@
 import pytest
 
 from streamsketch._config import parse_pipeline
-from streamsketch._config.revisions import NOTICE_MS, announcements, revise
+from streamsketch._config.queries import StandingQuery
+from streamsketch._config.revisions import NOTICE_MS, announcements, deletions, revise
 from streamsketch._errors import UsageError
 from streamsketch._time import DAY_MS, START_OF_TIME
 
@@ -83,6 +84,20 @@ def test_the_earlier_config_cancels_the_deletion():
 def test_a_stale_config_never_shortens_retention():
     definition = after(config(retention="2d"), config(retention="365d"), config(retention="2d")).definition
     assert days_kept(definition, NOW_MS + 9 * DAY_MS) == 365
+
+
+def test_a_querys_results_get_notice_too():
+    def publishing(retention):
+        query = StandingQuery.model_validate({"expr": "users"} | ({"retention": retention} if retention else {}))
+        return config().model_copy(update={"queries": {"all": query}})
+
+    kept, brief = publishing(None), publishing("13m")
+    waiting = after(kept, brief).definition
+    due_ms = waiting.since_ms + NOTICE_MS
+    assert [waiting.results_kept_from_ms("all", at) for at in (due_ms - 1, due_ms)] == [START_OF_TIME, due_ms - 780_000]
+    assert "will delete the results of all" in next(announcements(waiting, {}, NOW_MS))
+    assert "the results of all" in next(deletions(kept, after(kept, brief, at_once=True).definition, {}, NOW_MS))
+    assert after(kept, brief, kept).definition.results_kept_from_ms("all", due_ms) == START_OF_TIME
 
 
 @pytest.mark.parametrize(("retention", "days"), [("1mo", 31), ("13mo", 397), ("1y", 366), ("2y", 732)])

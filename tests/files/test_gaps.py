@@ -75,6 +75,35 @@ def test_a_metric_that_was_out_has_a_gap_for_just_that_time(tmp_path):
     assert figures(shop, "again", step="1h") == [(10, False), (0, True), (12, False)]
 
 
+@pytest.mark.parametrize("added_first", [True, False])
+def test_a_change_of_topics_undoes_no_gap(tmp_path, added_first):
+    shop = Shop(tmp_path)
+    shop.add(visits(10, range(9)), "--topic", "events")
+    for config in [CONFIG + AGAIN] * added_first + [CONFIG.replace('"events"', '"other"') + AGAIN]:
+        invoke("apply", shop.write("shop.toml", config), "--store", shop.store)
+    assert figures(shop, "users - again") == [(9, True)]
+
+
+def test_a_file_given_as_two_topics_is_a_gap_in_a_later_metric_of_either(tmp_path):
+    config = CONFIG + AGAIN + 'topics = ["orders"]\n'
+    shop = Shop(tmp_path, config)
+    for topic in ("events", "orders"):
+        shop.add(visits(10, range(9)), "--topic", topic)
+    assert figures(shop, "users & again") == [(9, False)]
+    later = '[metrics.later]\ntype = "theta"\nfield = "user"\ntopics = ["orders"]\n'
+    invoke("apply", shop.write("shop.toml", config + later), "--store", shop.store)
+    assert figures(shop, "later") == [(0, True)]
+
+
+def test_groups_that_are_missing_for_a_gap_are_warned_of(tmp_path):
+    shop = Shop(tmp_path, CONFIG + "max_keys = 1\n")
+    shop.add(visits(10, [1], "/a"), name="first")
+    shop.add(visits(10, [2], "/b"), name="second")
+    answer = ask(shop.store, 'users{path=~"/[ab]"}', by="path")
+    assert [row["by"] for row in answer["rows"]] == [{"path": "/a"}]
+    assert "users lacks keys" in answer["warnings"][0]
+
+
 def test_files_without_a_metrics_field_leave_it_no_gap(tmp_path):
     shop = Shop(tmp_path, CONFIG + '[metrics.buyers]\ntype = "theta"\nfield = "buyer"\n')
     orders = shop.write("orders", lines([{"time": "2024-01-31T10:00:00Z", "buyer": "ann"}]))
@@ -149,6 +178,25 @@ def test_a_metric_has_a_retention_of_its_own(tmp_path):
     shop = Shop(tmp_path, keeping("36h") + AGAIN + 'retention = "1y"\n')
     shop.add(daily(30))
     assert (shop.answer("count(users)"), shop.answer("count(again)")) == (2, 30)
+
+
+@pytest.mark.parametrize("others", ["", AGAIN + 'retention = "1y"\n'], ids=["rejected", "skipped"])
+def test_events_refused_as_too_old_are_a_gap_once_retention_has_grown(tmp_path, others):
+    shop = Shop(tmp_path, keeping("36h") + others)
+    shop.add(daily(6))
+    invoke("apply", shop.write("shop.toml", keeping("30d") + others), "--store", shop.store)
+    assert figures(shop, "count(users)", **{"from": "now-7d"}) == [(2, True)]
+    assert figures(shop, "count(users)", **{"from": "now-26h"}) == [(2, False)]
+
+
+def test_apply_deletes_nothing_by_the_clock_alone(tmp_path):
+    pipeline = parse_pipeline(keeping("30d"))
+    with Embedded(pipeline, tmp_path / "shop.db", lambda: 40 * DAY_MS) as store:
+        store.add([partials.users(39 * DAY_MS, [1], path="/")])
+        store.commit(END_OF_TIME)
+    shop = Shop(tmp_path, keeping("30d") + AGAIN)
+    invoke("apply", shop.config, "--store", shop.store)
+    assert len(shop.sketches()) == 1
 
 
 def test_a_clock_that_is_ahead_deletes_nothing(tmp_path):

@@ -1,9 +1,11 @@
 """Input that a metric has missed shows as `gap` on the rows that it touches, and on no others."""
 
+import json
+
 import pytest
 
 from streamsketch_agents.client import Client
-from tests.kafka.asking import AGAIN, DAY, HOUR, MINUTE, now_ms, settled, visits, warnings, with_gaps
+from tests.kafka.asking import AGAIN, DAY, HOUR, MINUTE, daily_visits, now_ms, settled, visits, warnings, with_gaps
 from tests.support import command
 from tests.support.deployment import NOON_MS, USERS, event
 from tests.support.log_faults import corrupt, send_oversized
@@ -43,6 +45,37 @@ def test_a_metric_added_in_mid_window_has_a_gap_up_to_the_end_of_that_window(dep
 
     worker.wait(lambda: "2023-11-15T13:00:00Z" in published())
     assert [published()[f"2023-11-15T{at}:00:00Z"] for at in (12, 13)] == [(100, True), (0, False)]
+    noon = next(row for row in deployment.latest("results").values() if row["from"] == afternoon["from"])
+    assert noon["warnings"] == [
+        "again lacks events from 2023-11-15T12:00:00Z to 2023-11-15T13:00:00Z: it began counting after them"
+    ]
+
+
+def test_events_that_one_metric_found_too_old_are_its_gap_once_its_retention_has_grown(deployment):
+    deployment.configure(USERS + AGAIN + 'retention = "36h"')
+    worker = deployment.worker()
+    deployment.send(daily_visits(6))
+    Client(worker.url).wait()
+    deployment.configure(USERS + AGAIN)
+    deployment.run("apply")
+    worker.wait_logged('following definition 2: changes metrics.again.retention from "36h" to unset')
+    assert with_gaps(settled(worker), "users - again") == [(4, True)]
+    assert with_gaps(worker, "users - again", **{"from": "now-26h"}) == [(0, False)]
+
+
+def test_status_tells_of_a_coming_deletion_and_of_an_overflow(deployment):
+    deployment.configure(USERS + "max_keys = 1")
+    worker = deployment.worker().wait_ready()
+    deployment.send(daily_visits(6))
+    settled(worker).stop()
+    deployment.configure(USERS + 'max_keys = 1\nretention = "2d"')
+    worker = deployment.worker(state_dir=worker.state_dir).wait_ready()
+    deployment.send([event("ann", ts=now_ms() + 30 * MINUTE, page="/other")])
+    status = json.loads(settled(worker).get("/v1/status")[1])
+    deletion, overflow = status["warnings"]
+    assert 'retention = "2d" will delete the windows of users' in deletion
+    assert "users lacks keys" in overflow
+    assert (status["definition"], worker.metric("overflow_events_total")) == (2, 1)
 
 
 def test_a_metric_that_was_out_for_an_hour_has_a_gap_in_that_hour(deployment):

@@ -17,6 +17,10 @@ from streamsketch_agents._http.defaults import TOKEN_VARIABLE
 _TIMEOUT_S = 600
 
 
+class NotListening(StreamsketchError):
+    """The connection was refused, as it is while a server starts."""
+
+
 def fetch(url: str, route: str, pairs: Pairs, token: str | None = None, timeout_s: float = _TIMEOUT_S) -> bytes:
     content_type = "application/octet-stream" if route == "export" else "application/json"
     with opened(url, route, pairs, token, timeout_s, content_type) as response:
@@ -44,7 +48,7 @@ def opened(
             raise _refusal(base, error) from None
     except (OSError, http.client.HTTPException, UnicodeError) as error:
         reason = getattr(error, "reason", error)
-        raise StreamsketchError(
+        raise (NotListening if isinstance(reason, ConnectionRefusedError) else StreamsketchError)(
             f"{base}: {getattr(reason, 'strerror', None) or reason}; is `streamsketch serve` or a worker running there?"
         ) from None
 

@@ -174,10 +174,7 @@ class StoreWriter:
     def overflow_warning(self, metric: str, limit: int) -> str:
         query = """SELECT field, count(DISTINCT value) FROM series_fields WHERE metric = ?
                    GROUP BY field ORDER BY 2 DESC LIMIT 1"""
-        cause = "".join(
-            f': the field "{field}" has the most values, {count:,} so far'
-            for field, count in self._select(query, (metric,))
-        )
+        cause = "".join(f': the field "{field}" has the most values' for field, _ in self._select(query, (metric,)))
         return (
             f"metrics.{metric} is over its max_keys of {limit:,}{cause}. New keys are counted together as "
             "(overflow), so only its totals are whole. If so many are meant, raise max_keys. If not, replace the "
