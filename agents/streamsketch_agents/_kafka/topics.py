@@ -18,6 +18,8 @@ _DEAD_LETTER_BYTES = 32 << 20
 # What a broker takes in one request, unless told otherwise.
 _LARGEST_RECORD_BYTES = 100 << 20
 _MARGIN_BYTES = 256 * 1024
+# By a worker's wrong clock, records would be refused (Kafka 4 allows an hour ahead) or deleted early.
+_STAMPED_BY_THE_BROKER = {"message.timestamp.type": "LogAppendTime"}
 
 
 class Names(NamedTuple):
@@ -70,7 +72,7 @@ async def ensure_own_topics(admin: Admin, pipeline: Pipeline) -> None:
     for shape in shapes(pipeline):
         if await admin.partition_count(shape.topic) is None:
             policy = {"cleanup.policy": _policy(shape), "max.message.bytes": max(shape.record_bytes, 1 << 20)}
-            await admin.create(shape.topic, shape.partitions, policy | shape.settings)
+            await admin.create(shape.topic, shape.partitions, policy | _STAMPED_BY_THE_BROKER | shape.settings)
             log.info("created the topic %s", shape.topic)
         await check_shape(admin, shape)
         if await record_limit_bytes(admin, shape.topic) < shape.record_bytes:
