@@ -31,6 +31,7 @@ from streamsketch_agents._kafka.salvage import Reply, Salvage
 from streamsketch_agents._kafka.topic_info import TopicInfo, TopicInfoRequest, topic_info
 
 FETCH_BYTES = 2 << 20
+_LEAST_FETCH_BYTES = 16 << 10
 _READ_UNCOMMITTED, _READ_COMMITTED = 0, 1
 _LATEST, _EARLIEST = -1, -2
 _RETRIES, _RETRY_PAUSE_S = 20, 0.1
@@ -53,6 +54,7 @@ class PartitionReader:
     def __init__(self, client: AIOKafkaClient, topic: str, partition: int) -> None:
         self._client = client
         self._throttle = hook(client)
+        self._fetch_bytes = FETCH_BYTES
         self.topic = topic
         self.partition = partition
 
@@ -61,7 +63,8 @@ class PartitionReader:
 
         Raises UnreadableBatch if damage comes first.
         """
-        reply = await self._fetch(offset, FETCH_BYTES, wait_s, enough_bytes)
+        reply = await self._fetch(offset, None, wait_s, enough_bytes)
+        self._fetch_bytes = min(self._fetch_bytes * 5 // 4, FETCH_BYTES)
         if reply.is_refused:
             stable_offset = await self._list_offset(_LATEST, _READ_COMMITTED)
             reply = reply._replace(end_offset=await self.end_offset(), stable_offset=stable_offset)
@@ -95,7 +98,14 @@ class PartitionReader:
         request = DeleteRecordsRequest([(self.topic, [(self.partition, offset)])], REQUEST_DEADLINE_S * 1000)
         await self._ask(request, "trim", lambda response: self._our_part(response, error_index=2))
 
-    async def _fetch(self, offset: int, most_bytes: int, wait_s: float = 0, enough_bytes: int = 1) -> Reply:
+    async def _fetch(self, offset: int, most_bytes: int | None, wait_s: float = 0, enough_bytes: int = 1) -> Reply:
+        """Without `most_bytes`, as much as a quota has lately let through."""
+
+        def request() -> FetchRequest:
+            size = most_bytes or self._fetch_bytes
+            wanted = [(self.topic, [(self.partition, offset, size)])]
+            return FetchRequest(int(wait_s * 1000), min(enough_bytes, size), size, _READ_COMMITTED, wanted)
+
         def read(response: Any) -> Reply:
             try:
                 _, _, end_offset, stable_offset, _, aborted, *_, batches = self._our_part(response)
@@ -103,8 +113,6 @@ class PartitionReader:
                 return Reply(is_refused=True)
             return Reply(batches or b"", aborted or (), end_offset, stable_offset)
 
-        wanted = [(self.topic, [(self.partition, offset, most_bytes)])]
-        request = FetchRequest(int(wait_s * 1000), enough_bytes, most_bytes, _READ_COMMITTED, wanted)
         return await self._ask(request, "read", read, wait_s)
 
     async def _probe(self, offset: int, whole: bool) -> Reply:
@@ -116,7 +124,10 @@ class PartitionReader:
         return await self._ask(request, "find an offset in", lambda response: int(self._our_part(response)[3]))
 
     async def _ask(self, request: object, verb: str, read: Callable[[Any], _T], wait_s: float = 0) -> _T:
-        """What `read` makes of the leader's response. A change of leader is ridden out."""
+        """What `read` makes of the leader's response. A change of leader is ridden out.
+
+        `request` may be a function, which makes it anew for each try.
+        """
         async with attempt(f"{verb} {self.topic}[{self.partition}]", wait_s + REQUEST_DEADLINE_S, self._throttle):
             for _ in range(_RETRIES):
                 try:
@@ -136,10 +147,12 @@ class PartitionReader:
         if leader is None or leader < 0:
             raise LeaderNotAvailableError("it has no leader, or the topic has been deleted")
         while True:
-            response = await self._client.send(leader, request)
+            response = await self._client.send(leader, request() if callable(request) else request)
             # Over a quota, a fetch is answered with no topics. The next request waits out the pause.
             if response.topics or getattr(response, "throttle_time_ms", 0) <= 0:
                 return response
+            # A reply must fit whole into what other readers leave of the quota, so a large one may never come.
+            self._fetch_bytes = max(self._fetch_bytes // 4, _LEAST_FETCH_BYTES)
 
     def _our_part(self, response: Any, error_index: int = 1) -> tuple[Any, ...]:
         raise_for(getattr(response, "error_code", 0))
