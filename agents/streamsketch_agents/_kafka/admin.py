@@ -23,6 +23,7 @@ from streamsketch_agents._kafka.connection import (
 
 _SET_ON_THE_TOPIC = 1
 _POLL_S = 0.05
+_POLLS_FOR_A_NEW_TOPIC = 40
 
 
 class Setting(NamedTuple):
@@ -66,8 +67,13 @@ class Admin:
 
     async def settings(self, topic: str) -> dict[str, Setting]:
         async with attempt(f"read the settings of the topic {topic}", throttle=self._throttle):
-            (response,) = await self._client.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
-            code, message, _, _, entries = response.resources[0]
+            # One broker may show a new topic before another has heard of it.
+            for _ in range(_POLLS_FOR_A_NEW_TOPIC):
+                (response,) = await self._client.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+                code, message, _, _, entries = response.resources[0]
+                if code != UnknownTopicOrPartitionError.errno:
+                    break
+                await asyncio.sleep(_POLL_S)
             raise_for(code, message)
             settings = _Settings(topic)
             for name, value, _, source, *_ in entries:
