@@ -1,15 +1,21 @@
 """Each fault does its harm, checks that it struck, and undoes it. The run then waits for fresh answers."""
 
 import resource
+import sys
 import time
+from contextlib import contextmanager
 from functools import partial
 
 from tests.support.deployment import frozen
-from tools.chaos.rig import SESSION_TIMEOUT_S
+from tests.support.quotas import quota
+from tools.chaos import wrong_clock
+from tools.chaos.rig import CLOCK_ERROR_DAYS, SESSION_TIMEOUT_S
 
 _COMPACTED = ("snapshots", "meta", "results")
 _EAGER_CLEANING = {"segment.ms": 500, "min.cleanable.dirty.ratio": 0, "delete.retention.ms": 100}
 _ROOM_FOR_THE_LOG_BYTES = 32 << 10
+_QUOTA_BYTES_PER_S = 128 << 10
+_DAY_S = 86_400
 
 
 def kill(name, rig, traffic, random):
@@ -91,6 +97,51 @@ def fill_the_disk(rig, traffic, random):
     resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, usual)
 
 
+def use_a_superseded_config(rig, traffic, random):
+    """It lacks a metric, and its retention would keep nothing."""
+    with _all_restarted(rig, traffic, config=rig.superseded_config) as worker:
+        assert "which has been superseded" in worker.output(), f"{worker.log} has no word of its stale config"
+
+
+def shorten_the_retention(rig, traffic, random):
+    """To one that no definition has had, so it is taken, with a day's notice. The usual config then cancels it."""
+    with _all_restarted(rig, traffic, config=rig.write_config(retention_days=len(rig.started))) as worker:
+        assert "will delete the windows of" in worker.output(), f"{worker.log} announces no deletion"
+    rig.wait("the usual retention", lambda: "changes windows.retention" in rig.workers["all"].output())
+
+
+def set_a_clock_wrong(days, rig, traffic, random):
+    # With -P, the files beside the launcher hide no module.
+    program = [sys.executable, "-P", wrong_clock.__file__, str(days * _DAY_S)]
+    with _all_restarted(rig, traffic, program=program) as worker:
+        wrong_s, right_s = (each.metric("watermark_delay_seconds") for each in (worker, rig.workers["combiner"]))
+        assert round((wrong_s - right_s) / _DAY_S) == days, f"{worker.log}: its clock is {wrong_s - right_s} s ahead"
+
+
+def limit_fetches(rig, traffic, random):
+    """To less than the workers need. Answers must go on growing."""
+    logged = [(worker, len(worker.output())) for worker in rig.workers.values()]
+    count = partial(rig.workers["combiner"].answer, "count(users)")
+    with quota(rig.servers, consumer_byte_rate=_QUOTA_BYTES_PER_S):
+        rig.wait("a word of the quota", lambda: any("is throttling us" in each.output()[at:] for each, at in logged))
+        time.sleep(SESSION_TIMEOUT_S)
+        counted = count()
+        rig.wait("progress under the quota", lambda: (count() or 0) > counted)
+
+
+@contextmanager
+def _all_restarted(rig, traffic, **how):
+    """Yields the worker with every role once it has done some of each, and then restarts it as it was."""
+    rig.stop("all")
+    worker = rig.start("all", **how)
+    commits = [f'commit_seconds_count{{role="{role}"}}' for role in ("ingest", "window")]
+    rig.wait("commits in both roles", lambda: all(worker.metric(sample) >= 5 for sample in commits))
+    rig.wait_fresh(traffic, "all")
+    yield worker
+    rig.stop("all")
+    rig.start("all")
+
+
 def _bring_back(rig, brokers):
     for broker in brokers:
         broker.launch()
@@ -111,5 +162,10 @@ SHORT = {f"kill -9 of {name}": partial(kill, name) for name in ("ingest", "windo
     "compaction, then no store": compact_then_restore,
     "an input partition is added": add_an_input_partition,
     "a full disk": fill_the_disk,
+    "a superseded config": use_a_superseded_config,
+    "a much shorter retention": shorten_the_retention,
+    f"a clock {CLOCK_ERROR_DAYS} days ahead": partial(set_a_clock_wrong, CLOCK_ERROR_DAYS),
+    f"a clock {CLOCK_ERROR_DAYS} days behind": partial(set_a_clock_wrong, -CLOCK_ERROR_DAYS),
+    "a fetch quota": limit_fetches,
 }
 LONG = SHORT | {"kill -9 of all": partial(kill, "all"), "kill -9 of every broker": kill_every_broker}

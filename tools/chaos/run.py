@@ -1,12 +1,14 @@
-"""The order of a run: faults under traffic, timed restarts, and the verdict."""
+"""The order of a run: faults that lose nothing, timed restarts and a verdict; then losses, and another verdict."""
 
 import time
 from collections import defaultdict
 from datetime import datetime
+from itertools import islice
 from random import Random
 from statistics import median
 
 from tools.chaos import verdict
+from tools.chaos.losses import LOSSES
 from tools.chaos.rig import Rig
 from tools.chaos.traffic import Traffic
 from tools.kafka import cluster
@@ -16,9 +18,19 @@ _BROKER_PROPERTIES = {"group.min.session.timeout.ms": 1000, "transaction.state.l
 _LAST_EMISSIONS_S = 7
 
 
-def run(folder, faults, least_faults, least_events, events_per_s, restarts, seed):
-    """Prints what happens, and raises an AssertionError unless the workers were exact."""
+def run(folder, faults, least_faults, least_events, events_per_s, restarts, losses, seed):
+    """Prints what happens, and raises an AssertionError unless the workers were exact, or said where they were not."""
     random, recoveries = Random(seed), defaultdict(list)
+
+    def strike(name):
+        # So that faults do not always strike just after a commit.
+        time.sleep(random.random())
+        began_at = time.monotonic()
+        (faults | LOSSES)[name](rig, traffic, random)
+        _wait_until_well(rig, traffic)
+        recoveries[name].append(time.monotonic() - began_at)
+        print(f"{traffic.events:>12,} events  {recoveries[name][-1]:5.1f} s  {name}", flush=True)
+
     with cluster(folder, _BROKER_PROPERTIES) as brokers, Rig(brokers, folder) as rig:
         with Traffic(rig.servers, rig.events, events_per_s) as traffic:
             for role in ("all", "ingest", "window", "combiner"):
@@ -27,25 +39,33 @@ def run(folder, faults, least_faults, least_events, events_per_s, restarts, seed
             for done, name in enumerate(_in_rounds(list(faults), random)):
                 if done >= least_faults and traffic.events >= least_events:
                     break
-                # So that faults do not always strike just after a commit.
-                time.sleep(random.random())
-                began_at = time.monotonic()
-                faults[name](rig, traffic, random)
-                _wait_until_well(rig, traffic)
-                recoveries[name].append(time.monotonic() - began_at)
-                print(f"{traffic.events:>12,} events  {recoveries[name][-1]:5.1f} s  {name}", flush=True)
+                strike(name)
             _time_restarts(rig, traffic, restarts)
-        for name in ("all", "combiner"):
-            rig.wait_fresh(traffic, name)
-        time.sleep(_LAST_EMISSIONS_S)
-        windows, sketches = verdict.check(rig, traffic, ("all", "combiner"))
+        compared = _judge(rig, traffic)
+        print(
+            f"\nExact, with no gap: {traffic.events:,} events through {done} faults. {compared.windows:,} windows have "
+            f"the counts of an undisturbed run, and its {compared.sketches:,} Theta sketches byte for byte.\n",
+            flush=True,
+        )
+        with traffic:
+            for name in islice(_in_rounds(list(LOSSES), random), losses):
+                strike(name)
+        compared = _judge(rig, traffic)
+        print(
+            f"\nNothing hidden: {len(traffic.lost):,} events went in {losses} losses. {compared.gaps:,} of "
+            f"{compared.rows:,} rows have a gap, and the rest equal the truth. {compared.windows:,} windows hold "
+            "exactly the events that were left."
+        )
     print("\nSeconds from a fault's start until it is undone, all are ready and answers are fresh: median, worst")
-    for name in faults:
+    for name in faults | LOSSES:
         print(f"{len(recoveries[name]):3} x {name:<34} {median(recoveries[name]):5.1f} {max(recoveries[name]):5.1f}")
-    print(
-        f"\nExact: {traffic.events:,} events through {sum(map(len, recoveries.values()))} faults. {windows:,} windows "
-        f"have the counts of an undisturbed run, and its {sketches:,} Theta sketches byte for byte."
-    )
+
+
+def _judge(rig, traffic):
+    for name in ("all", "combiner"):
+        rig.wait_fresh(traffic, name)
+    time.sleep(_LAST_EMISSIONS_S)
+    return verdict.check(rig, traffic, ("all", "combiner"))
 
 
 def _in_rounds(names, random):
