@@ -11,6 +11,7 @@ from aiokafka import AIOKafkaClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import (
     GroupAuthorizationFailedError,
+    IllegalOperation,
     IncompatibleBrokerVersion,
     KafkaConnectionError,
     KafkaError,
@@ -117,6 +118,8 @@ def _describe(error: Exception) -> str:
         return "connection refused; check that the broker is up, and kafka.bootstrap_servers"
     if isinstance(error, ProducerFenced):
         return "fenced, because another worker has taken over or the transaction timed out"
+    if isinstance(error, IllegalOperation):
+        return "the transaction has ended, perhaps because another worker has taken over"
     if isinstance(error, _NOT_AUTHORIZED):
         return f"not authorized ({type(error).__name__}); grant this user the ACLs in docs/operations.md"
     if isinstance(error, ssl.SSLCertVerificationError):
