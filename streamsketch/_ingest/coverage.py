@@ -39,7 +39,12 @@ class Coverage:
         for missed in self.missed[:]:
             if missed.is_open and not _reading(topic, definition, missed.metrics):
                 self._close(missed)
-        self._leave(name for name in _reading(topic, definition, counted) if name not in self.metrics)
+        for name in _reading(topic, definition, definition.retired):
+            if not any(missed.is_open and missed.metrics == (name,) for missed in self.missed):
+                # It may have come and gone since the checkpoint, or have left before the partition was first read.
+                if name not in counted:
+                    self._join(name, counted, now_ms)
+                self._leave([name])
         if not self.metrics and (of_input := _of_input(definition, counted)):
             # The topic has left input.topics, so a metric that is added later lacks what it gave the others.
             for name in _of_input(definition, definition.live_metrics):

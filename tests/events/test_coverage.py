@@ -16,6 +16,9 @@ def defined(topic="a", **metrics):
     return parse_pipeline(text).definition
 
 
+WITHOUT_AGAIN = defined(again="").model_copy(update={"retired": ("again",)})
+
+
 def of(checkpoint, definition):
     return Coverage("a", checkpoint, definition, defined(), NOW_MS)
 
@@ -54,6 +57,16 @@ def test_a_metric_that_moves_to_another_topic_misses_nothing_in_the_old_one():
     coverage = of(READ.model_copy(update={"metrics": ("users", "again")}), defined(again='topics = ["b"]'))
     coverage.note_read(30, (5 * DAY_MS, 6 * DAY_MS), NOW_MS)
     assert not list(coverage.gaps())
+
+
+def test_a_metric_that_left_before_a_partition_was_first_read_misses_all_of_it():
+    coverage = of(IngestCheckpoint(position=0, metrics=("users",)), WITHOUT_AGAIN)
+    coverage.note_read(30, (5 * DAY_MS, 6 * DAY_MS), NOW_MS)
+    assert list(coverage.gaps()) == [("again", "out", 5 * DAY_MS, 6 * DAY_MS)]
+
+
+def test_a_metric_that_came_and_went_between_two_checkpoints_misses_what_was_before():
+    assert ("again", "began", START_OF_TIME, DAY_MS + 1) in of(READ, WITHOUT_AGAIN).gaps()
 
 
 def test_a_new_metric_misses_the_dead_letters_whatever_their_times():

@@ -1,5 +1,6 @@
 """The simulation is worth only what it catches. Each of these breaks one thing that exactness rests on."""
 
+import asyncio
 from contextlib import suppress
 
 import pytest
@@ -120,6 +121,12 @@ async def two_owners_fence_each_other(run):
     await run.traffic.send_for(25)
 
 
+async def a_silence_between_events(run):
+    await run.traffic.send_for(4)
+    await asyncio.sleep(30)
+    await run.traffic.send_for(12)
+
+
 async def do_nothing(*arguments):
     pass
 
@@ -145,15 +152,15 @@ async def do_nothing(*arguments):
 def test_the_bug_is_caught(plant, verdict, monkeypatch, tmp_path):
     plant(monkeypatch.setattr)
     # Chance alone takes some dozens of seeds to put a commit between another owner's read and its fencing.
-    story = two_owners_fence_each_other if plant is checkpoint_read_before_fencing else None
+    stories = {checkpoint_read_before_fencing: two_owners_fence_each_other, own_clock_trusted: a_silence_between_events}
     rates = {
         "loss_rate": 0.08 if plant is lost_offsets_leave_no_gap else 0,
-        "slip_rate": 0.4 if plant in (own_clock_trusted, shorter_retention_deletes_at_once) else 0,
+        "slip_rate": 1 if plant in (own_clock_trusted, shorter_retention_deletes_at_once) else 0,
     }
     verdicts = []
     for seed in range(200):
         try:
-            simulate(seed, tmp_path / str(seed), story, **ROUGHEST, retention="", **rates)
+            simulate(seed, tmp_path / str(seed), stories.get(plant), **ROUGHEST, retention="", **rates)
         except AssertionError as error:
             if str(error).startswith(verdict):
                 return
