@@ -11,7 +11,7 @@ from functools import cached_property
 
 import orjson
 
-from streamsketch._errors import StreamsketchError
+from streamsketch._errors import FormatError, StreamsketchError
 from streamsketch._ingest.operator import Ingest
 from streamsketch._query.standing import changed_results
 from streamsketch._records.dead_letters import decode_dead_letter
@@ -69,6 +69,17 @@ class Checker:
                 return f"{process.name}: {problem}"
             if not status["watermark"] or _instant(status["watermark"]) <= newest_ms:
                 return f"the watermark is {status['watermark']}"
+            try:
+                for name, by in _questions(process.worker.context.pipeline) if "combiner" in process.roles else ():
+                    answer(
+                        process.file.path,
+                        "query",
+                        [("expr", f"count({name})"), *_steps_from(EPOCH_MS - WINDOW_MS), *by],
+                    )
+            except FormatError as error:
+                # Some pages are read only by a query, and the HTTP server reports their damage like this.
+                process.worker.store_is_damaged(str(error))
+                return f"{process.name} has a damaged store"
         return None
 
     def check(self, processes):
@@ -110,26 +121,25 @@ class Checker:
 
     def _check_rows(self, process, undisturbed, pipeline, kept_from_ms):
         """Returns the metric and start of each window that may differ from the truth."""
-        span = [("from", format_instant(max(EPOCH_MS - WINDOW_MS, kept_from_ms))), ("to", "now"), _STEP]
+        span = _steps_from(max(EPOCH_MS - WINDOW_MS, kept_from_ms))
         excused = {(name, window * WINDOW_MS) for name in pipeline.metrics for window in self._unplaceable}
-        for name, metric in pipeline.metrics.items():
-            for by in [[], *([("by", field)] for field in metric.by)]:
-                found, right = (
-                    {
-                        (_instant(row["from"]), *row["by"].values()): row
-                        for row in orjson.loads(answer(path, "query", [("expr", f"count({name})"), *span, *by]))["rows"]
-                    }
-                    for path in (process.file.path, undisturbed)
-                )
-                for place, row in found.items():
-                    truth = right[place]["estimate"] if place in right else 0
-                    if row["gap"]:
-                        assert self._has_cause(name, by), f"a gap for no reason: {process.name} has {name}: {row}"
-                        assert row["estimate"] <= truth or "(overflow)" in place, f"wrong count: {row}, of {truth}"
-                        excused.add((name, place[0]))
-                        self.gaps += 1
-                    elif place[0] // WINDOW_MS not in self._unplaceable:
-                        assert row["estimate"] == truth, f"wrong count: {process.name} has {name}: {row}, not {truth}"
+        for name, by in _questions(pipeline):
+            found, right = (
+                {
+                    (_instant(row["from"]), *row["by"].values()): row
+                    for row in orjson.loads(answer(path, "query", [("expr", f"count({name})"), *span, *by]))["rows"]
+                }
+                for path in (process.file.path, undisturbed)
+            )
+            for place, row in found.items():
+                truth = right[place]["estimate"] if place in right else 0
+                if row["gap"]:
+                    assert self._has_cause(name, by), f"a gap for no reason: {process.name} has {name}: {row}"
+                    assert row["estimate"] <= truth or "(overflow)" in place, f"wrong count: {row}, of {truth}"
+                    excused.add((name, place[0]))
+                    self.gaps += 1
+                elif place[0] // WINDOW_MS not in self._unplaceable:
+                    assert row["estimate"] == truth, f"wrong count: {process.name} has {name}: {row}, not {truth}"
         return excused
 
     def _has_cause(self, name, by=()):
@@ -223,6 +233,16 @@ class Checker:
             # With retention, an event can be too old by the time that it is read.
             if row["complete"] and not row["gap"] and self._plan.pipeline.windows.retention_ms is None:
                 assert row["estimate"] >= on_time[window], f"complete too soon: {who} said {row}, of {on_time[window]}"
+
+
+def _steps_from(from_ms):
+    return [("from", format_instant(from_ms)), ("to", "now"), _STEP]
+
+
+def _questions(pipeline):
+    """Each metric, whole and by each of its fields."""
+    for name, metric in pipeline.metrics.items():
+        yield from ((name, by) for by in [[], *([("by", field)] for field in metric.by)])
 
 
 def _counting_everything(config, definition):

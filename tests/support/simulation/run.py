@@ -73,7 +73,7 @@ class _Diarist(logging.Handler):
         self._run = run
 
     def emit(self, record):
-        if (process := current_process()).alive:
+        if (process := current_process()) and process.alive:
             self._run.note(f"{process.name} logs: {record.getMessage().replace(str(process.folder), '')}")
 
 
