@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from streamsketch._config.kafka import Kafka
 from streamsketch._errors import FormatError, StreamsketchError, UsageError
 from streamsketch._keys import key_fields
+from streamsketch._pickling import accept_older_pickles
 from streamsketch._records import envelope
 from streamsketch._records.results import decode_result
 from streamsketch._records.rows import Row
@@ -56,6 +57,9 @@ class Result:
     row: Row
     warnings: tuple[str, ...] = ()
     """What a row with `gap` lacks."""
+
+
+accept_older_pickles(Result)
 
 
 class Topics:

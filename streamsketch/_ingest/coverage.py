@@ -28,7 +28,6 @@ class Coverage:
         self._checkpoint = checkpoint
         self._position = checkpoint.position
         self._newest_ms = checkpoint.newest_ms
-        self._is_after_hole = False
         self.metrics = _reading(topic, definition, definition.live_metrics)
         self.missed = list(checkpoint.missed)
         counted = checkpoint.metrics
@@ -56,12 +55,11 @@ class Coverage:
 
     def note_read(self, to_offset: int, times: Range | None, now_ms: int) -> None:
         """`times` are those of the events, by the time fields of the metrics that count."""
-        if self._is_after_hole and times and times[1] + self._grace_ms > (self._newest_ms or START_OF_TIME):
-            # These came after the hole and before it was seen, and not all of them late.
-            hole, newest_ms = self.missed[-1], max(times[1], self._newest_ms or START_OF_TIME)
-            to_ms = newest_ms + self._grace_ms
-            self.missed[-1] = _changed(hole, from_ms=min(hole.from_ms, times[0]), to_ms=to_ms)
-        self._is_after_hole = False
+        newest_ms = self._newest_ms or START_OF_TIME
+        # The first events after a hole tell where it ends, unless all of them are late.
+        if times and times[1] + self._grace_ms > newest_ms and (hole := self._hole_just_passed()):
+            to_ms = min(hole.to_ms, max(times[1], newest_ms) + self._grace_ms)
+            self.missed[self.missed.index(hole)] = _changed(hole, from_ms=min(hole.from_ms, times[0]), to_ms=to_ms)
         self._extend_open(to_offset, times, now_ms)
         if times:
             self._newest_ms = max(times[1] - 1, self._newest_ms or START_OF_TIME)
@@ -71,14 +69,14 @@ class Coverage:
         from_ms = START_OF_TIME if self._newest_ms is None else min(self._newest_ms, now_ms) - self._grace_ms
         times = from_ms, max(now_ms, self._newest_ms or START_OF_TIME) + self._grace_ms
         hole = _missed(self.metrics, reason, (self._position, to_offset), times)
-        if self._is_after_hole and self.missed[-1].reason == reason:
-            hole = _joined(self.missed.pop(), hole)
+        if (before := self._hole_just_passed()) and before.reason == reason:
+            self.missed.remove(before)
+            hole = _joined(before, hole)
         self._extend_open(to_offset, times, now_ms)
         alike = [each for each in self.missed if each.reason == reason and reason in _HOLES]
         if len(alike) >= _MOST_HOLES:
             self.missed = [_joined(*alike[:2]), *(each for each in self.missed if each not in alike[:2])]
         self.missed.append(hole)
-        self._is_after_hole = True
 
     def note_expired(self, names: Iterable[str], now_ms: int) -> None:
         """These metrics have refused events as past retention, which may grow later."""
@@ -96,6 +94,10 @@ class Coverage:
                 reached_ms = min(self._checkpoint.watermark_ms, self._newest_ms or END_OF_TIME)
                 from_ms, to_ms = min(from_ms, reached_ms), END_OF_TIME
             yield from (Gap(name, missed.reason, from_ms, to_ms) for name in missed.metrics)
+
+    def _hole_just_passed(self) -> Missed | None:
+        holes = [missed for missed in self.missed if missed.reason in _HOLES]
+        return holes[-1] if holes and holes[-1].to_offset == self._position else None
 
     def _leave(self, names: Iterable[str]) -> None:
         here = self._position, self._position

@@ -6,6 +6,7 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
+from streamsketch._pickling import accept_older_pickles
 from streamsketch._time import format_instant, to_instant
 
 
@@ -37,16 +38,7 @@ class Row:
     """Some input that it should hold is known to be missing. The answer's warnings say which."""
 
 
-def _set_state(row: Row, state: list[object]) -> None:
-    """A row that an earlier release pickled lacks the last fields."""
-    for number, field in enumerate(fields(Row)):
-        object.__setattr__(row, field.name, state[number] if number < len(state) else field.default)
-
-
-# Set afterwards, since before Python 3.11.4 the decorator replaces one that the class defines.
-Row.__setstate__ = _set_state  # type: ignore[attr-defined]
-
-
+accept_older_pickles(Row)
 _ROW_FIELDS = frozenset(field.name for field in fields(Row))
 
 

@@ -34,6 +34,15 @@ def test_a_hole_ends_with_the_events_after_it():
     assert list(coverage.gaps()) == [("users", "deleted", DAY_MS, 6 * DAY_MS)]
 
 
+def test_the_next_owner_can_tell_where_a_hole_ends():
+    coverage = of(READ, defined())
+    coverage.note_hole("deleted", 20, NOW_MS)
+    coverage = of(saved(coverage, position=20), defined())
+    coverage.note_read(20, None, NOW_MS)
+    coverage.note_read(30, (5 * DAY_MS, 6 * DAY_MS), NOW_MS)
+    assert list(coverage.gaps()) == [("users", "deleted", DAY_MS, 6 * DAY_MS)]
+
+
 def test_a_late_event_after_a_hole_says_nothing_of_where_it_ends():
     coverage = of(READ, defined())
     coverage.note_hole("deleted", 20, NOW_MS)
