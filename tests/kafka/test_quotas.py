@@ -1,6 +1,7 @@
 """A quota slows us down, and does nothing else."""
 
 import asyncio
+import os
 import uuid
 
 import pytest
@@ -59,6 +60,30 @@ async def test_a_throttled_fetch_is_not_taken_for_an_empty_one(kafka, limit, cap
     async with open_reader(kafka, topic, 0) as reader:
         assert [len((await reader.fetch(0)).records) for _ in range(4)] == [1] * 4
     assert caplog.text.count("throttling us") == 1
+
+
+async def test_readers_of_small_batches_leave_room_for_a_large_one(kafka, limit):
+    small, large = await new_topic(kafka), await new_topic(kafka)
+    async with open_writer(kafka) as writer:
+        await writer.send(large, 0, [Record(None, os.urandom(180_000))])
+        for _ in range(8):
+            await writer.send(small, 0, [Record(None, os.urandom(2000))])
+    await limit(consumer_byte_rate=100_000)
+
+    async def read_for_ever():
+        async with open_reader(kafka, small, 0) as reader:
+            while True:
+                await reader.fetch(0)
+
+    greedy = [asyncio.create_task(read_for_ever()) for _ in range(8)]
+    try:
+        await asyncio.sleep(3)
+        async with open_reader(kafka, large, 0) as reader, asyncio.timeout(45):
+            assert len((await reader.fetch(0)).records) == 1
+    finally:
+        for task in greedy:
+            task.cancel()
+        await asyncio.gather(*greedy, return_exceptions=True)
 
 
 async def test_a_transaction_outlasts_a_produce_quotas_pause(kafka, limit, caplog):

@@ -55,6 +55,7 @@ class PartitionReader:
         self._client = client
         self._throttle = hook(client)
         self._fetch_bytes = FETCH_BYTES
+        self._has_had_a_turn = False
         self.topic = topic
         self.partition = partition
 
@@ -65,6 +66,7 @@ class PartitionReader:
         """
         reply = await self._fetch(offset, None, wait_s, enough_bytes)
         self._fetch_bytes = min(self._fetch_bytes * 5 // 4, FETCH_BYTES)
+        self._has_had_a_turn = True
         if reply.is_refused:
             stable_offset = await self._list_offset(_LATEST, _READ_COMMITTED)
             reply = reply._replace(end_offset=await self.end_offset(), stable_offset=stable_offset)
@@ -153,6 +155,10 @@ class PartitionReader:
                 return response
             # A reply must fit whole into what other readers leave of the quota, so a large one may never come.
             self._fetch_bytes = max(self._fetch_bytes // 4, _LEAST_FETCH_BYTES)
+            # A batch cannot be split, so readers of small ones must not take all the room as it comes free.
+            if self._has_had_a_turn and self._fetch_bytes == _LEAST_FETCH_BYTES:
+                self._has_had_a_turn = False
+                await self._throttle.give_way()
 
     def _our_part(self, response: Any, error_index: int = 1) -> tuple[Any, ...]:
         raise_for(getattr(response, "error_code", 0))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 log = logging.getLogger(__name__)
 
 _SAY_EVERY_S = 60
+_QUOTA_WINDOW_S = 11
 # A longer pause is taken in parts, so that a wild number cannot stop a client for days.
 _LONGEST_PAUSE_S = 300
 
@@ -25,10 +26,7 @@ class Throttle:
     def impose(self, pause_ms: int, broker: str) -> float:
         """Returns when the pause ends, by the loop's clock."""
         now, pause_s = asyncio.get_running_loop().time(), min(pause_ms / 1000, _LONGEST_PAUSE_S)
-        added_s = max(now + pause_s - max(self._until, now), 0)
-        self._until = max(self._until, now + pause_s)
-        for deadline in self._deadlines:
-            _postpone(deadline, added_s)
+        self._excuse(now, pause_s)
         if now >= Throttle._quiet_until:
             Throttle._quiet_until = now + _SAY_EVERY_S
             log.warning(
@@ -37,6 +35,17 @@ class Throttle:
                 *(broker, pause_s),
             )
         return now + pause_s
+
+    async def give_way(self) -> None:
+        """Leaves a shared quota to others, for about as long as a broker remembers its use by default."""
+        self._excuse(asyncio.get_running_loop().time(), _QUOTA_WINDOW_S)
+        await asyncio.sleep(_QUOTA_WINDOW_S)
+
+    def _excuse(self, now: float, pause_s: float) -> None:
+        added_s = max(now + pause_s - max(self._until, now), 0)
+        self._until = max(self._until, now + pause_s)
+        for deadline in self._deadlines:
+            _postpone(deadline, added_s)
 
     @contextmanager
     def excusing(self, deadline: asyncio.Timeout) -> Iterator[None]:
