@@ -1,5 +1,6 @@
 """The part of a config that is stored with the sketches. revisions.py has the rules for changing it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from streamsketch._config.metrics import AnyMetric
@@ -60,6 +61,10 @@ class Definition(Section):
 
     def time_of(self, metric: str) -> str | None:
         return self.metrics[metric].time or (self.input.time if self.input else None)
+
+    def shares_time(self, metric: str, others: Iterable[str]) -> bool:
+        """Whether one of the others reads its time field, so that their event times hold for it too."""
+        return self.time_of(metric) in map(self.time_of, others)
 
     def retention_ms(self, metric: str) -> int | None:
         """As configured. None is for ever."""

@@ -39,7 +39,7 @@ class Coverage:
             if missed.is_open and not _reading(topic, definition, missed.metrics):
                 self._close(missed)
         for name in _reading(topic, definition, definition.retired):
-            if not any(missed.is_open and missed.metrics == (name,) for missed in self.missed):
+            if not self._open_record(name):
                 # It may have come and gone since the checkpoint, or have left before the partition was first read.
                 if name not in counted:
                     self._join(name, counted, now_ms)
@@ -62,7 +62,7 @@ class Coverage:
             self.missed[self.missed.index(hole)] = _changed(hole, from_ms=min(hole.from_ms, times[0]), to_ms=to_ms)
         self._extend_open(to_offset, times, now_ms)
         if times:
-            self._newest_ms = max(times[1] - 1, self._newest_ms or START_OF_TIME)
+            self._newest_ms = max(times[1] - 1, newest_ms)
 
     def note_hole(self, reason: Reason, to_offset: int, now_ms: int) -> None:
         """Nobody can read the offsets from the position up to this one."""
@@ -73,7 +73,7 @@ class Coverage:
             self.missed.remove(before)
             hole = _joined(before, hole)
         self._extend_open(to_offset, times, now_ms)
-        alike = [each for each in self.missed if each.reason == reason and reason in _HOLES]
+        alike = [each for each in self.missed if each.reason == reason]
         if len(alike) >= _MOST_HOLES:
             self.missed = [_joined(*alike[:2]), *(each for each in self.missed if each not in alike[:2])]
         self.missed.append(hole)
@@ -108,13 +108,12 @@ class Coverage:
         self.missed[place : place + 1] = [_changed(missed, is_open=False)] * (missed.from_ms < missed.to_ms)
 
     def _join(self, name: str, counted: tuple[str, ...], now_ms: int) -> None:
-        for missed in self.missed:
-            if missed.is_open and missed.metrics == (name,):
-                self._close(missed)
-                return
+        if absence := self._open_record(name):
+            self._close(absence)
+            return
         ends = [missed.to_ms for missed in self.missed]
         if self._checkpoint.events:
-            knows_times = self._newest_ms is not None and self._shares_time(name, counted)
+            knows_times = self._newest_ms is not None and self._definition.shares_time(name, counted)
             ends.append((self._newest_ms or 0) + 1 if knows_times else now_ms + self._grace_ms)
         if self._checkpoint.dead_letters:
             # A replay gives them only to the metrics that refused them, and their times are not known.
@@ -125,7 +124,7 @@ class Coverage:
     def _extend_open(self, to_offset: int, times: Range | None, now_ms: int) -> None:
         for place, missed in enumerate(self.missed):
             if missed.is_open and to_offset != missed.to_offset:
-                unknown = times and not self._shares_time(missed.metrics[0], self.metrics)
+                unknown = times and not self._definition.shares_time(missed.metrics[0], self.metrics)
                 from_ms, to_ms = (
                     (START_OF_TIME, now_ms + self._grace_ms) if unknown else times or (END_OF_TIME, START_OF_TIME)
                 )
@@ -134,8 +133,8 @@ class Coverage:
                 )
         self._position = to_offset
 
-    def _shares_time(self, name: str, others: Iterable[str]) -> bool:
-        return self._definition.time_of(name) in map(self._definition.time_of, others)
+    def _open_record(self, name: str) -> Missed | None:
+        return next((missed for missed in self.missed if missed.is_open and missed.metrics == (name,)), None)
 
 
 def _reading(topic: str, definition: Definition, names: Iterable[str]) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from streamsketch._records.meta import (
     SupersededDefinition,
     WindowCheckpoint,
     record_type,
+    window_key,
 )
 from streamsketch_agents._kafka.reader import read_through
 from streamsketch_agents._runtime.context import Context
@@ -66,6 +67,10 @@ class MetaLog:
         """Each with its topic."""
         records = self._records.items()
         return [(orjson.loads(key)[1], record) for key, record in records if isinstance(record, IngestCheckpoint)]
+
+    def window_checkpoint(self, partition: int) -> WindowCheckpoint:
+        """A partition that has never committed is at its start."""
+        return self.get(window_key(partition), WindowCheckpoint) or WindowCheckpoint(position=0)
 
     def get(self, key: bytes, kind: type[_Record]) -> _Record | None:
         record = self._records.get(key)

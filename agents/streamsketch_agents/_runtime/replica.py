@@ -16,7 +16,7 @@ from streamsketch._decode.kafka.record_batches import Records
 from streamsketch._errors import FormatError, StreamsketchError
 from streamsketch._ingest.coverage import Coverage
 from streamsketch._records.gaps import Gap, in_windows
-from streamsketch._records.meta import WindowCheckpoint, window_key
+from streamsketch._records.meta import WindowCheckpoint
 from streamsketch._records.routing import partition_of
 from streamsketch._records.snapshots import Snapshot, SnapshotBatch, SnapshotId, decode_id, decode_snapshot, in_batches
 from streamsketch._sketches.aggregator import Aggregators
@@ -107,10 +107,7 @@ class Replica:
         if self._store and not self._file.is_in_place():
             self.discard(f"{self._file.path} has been deleted")
         store, position, definition = self.store, self._meta.position, self._meta.manifest.definition
-        checkpoints = [
-            self._meta.get(window_key(reader.partition), WindowCheckpoint) or WindowCheckpoint(position=0)
-            for reader in readers
-        ]
+        checkpoints = [self._meta.window_checkpoint(reader.partition) for reader in readers]
         # An ingest checkpoint is in NAME.meta before any watermark that it moves, so no row is complete before its gap.
         gaps = self._gaps(definition, checkpoints)
         for reader, checkpoint in zip(readers, checkpoints, strict=True):

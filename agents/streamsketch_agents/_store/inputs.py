@@ -65,9 +65,7 @@ class Inputs:
                 query = "SELECT from_ms, to_ms FROM inputs WHERE metrics = ? AND meant_for = ?"
                 spans = execute(query, (names, meant_for)).fetchall()
                 for name in lacking:
-                    # The times are by the fields of the metrics that counted.
-                    is_known = definition.time_of(name) in map(definition.time_of, counted)
-                    for span in spans if is_known else [(START_OF_TIME, END_OF_TIME)]:
+                    for span in spans if definition.shares_time(name, counted) else [(START_OF_TIME, END_OF_TIME)]:
                         yield Gap(name, "files", *span)
 
 

@@ -48,7 +48,7 @@ class WindowStage:
         self.checkpoint_key = window_key(reader.partition)
         # Otherwise the replica may hear of the commit first, and read back what we are about to hand it.
         self.committing = replica.locks[reader.partition]
-        self._checkpoint = _checkpoint_of(meta, reader.partition)
+        self._checkpoint = meta.window_checkpoint(reader.partition)
         self._windowing = Windowing(
             self._manifest.definition, reader.partition, self._manifest.partitions, self._store, self._checkpoint
         )
@@ -64,7 +64,7 @@ class WindowStage:
         letters, store = await DeadLetterSender.open(context), None
         while store is not replica.store:
             store = replica.store
-            await replica.catch_up(reader.partition, _checkpoint_of(meta, reader.partition))
+            await replica.catch_up(reader.partition, meta.window_checkpoint(reader.partition))
         with replica.guarding(store):
             return cls(context, meta, replica, allotment, reader, letters)
 
@@ -199,7 +199,3 @@ class WindowStage:
                 await self._reader.delete_before(offset)
             except KafkaTrouble as trouble:
                 log.warning("%s; its old records stay until retention deletes them", trouble)
-
-
-def _checkpoint_of(meta: MetaLog, partition: int) -> WindowCheckpoint:
-    return meta.get(window_key(partition), WindowCheckpoint) or WindowCheckpoint(position=0)

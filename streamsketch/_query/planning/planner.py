@@ -76,10 +76,8 @@ class Planner:
             raise self._cannot_group(selectors)
         for selector in leading:
             # A group that is missing for a gap has no row to say so.
-            from_ms, to_ms = self.timeline.range_of(selector, span)
-            for gap in self._source.gaps.get(selector.metric, ()):
-                if from_ms < gap.to_ms and gap.from_ms < to_ms:
-                    self._note(gap)
+            for gap in self._gaps_in(selector.metric, self.timeline.range_of(selector, span)):
+                self._note(gap)
         for values in sorted({values for one in leading for values in self._source.groups(self._keys_of(one))}):
             self._source.check_deadline()
             group = dict(zip(self._by, values, strict=True))
@@ -103,12 +101,14 @@ class Planner:
                 gaps.append(Gap(*gap[:2], max(gap.from_ms, operand.span[0]), min(gap.to_ms, operand.span[1])))
         return RowPlan(span, group, complete, gaps, ranges, sets, fetched)
 
+    def _gaps_in(self, metric: str, span: Range) -> list[Gap]:
+        return [gap for gap in self._source.gaps.get(metric, ()) if span[0] < gap.to_ms and gap.from_ms < span[1]]
+
     def _gaps_of(self, operand: Operand) -> Iterator[Gap]:
-        keys, (from_ms, to_ms) = operand.keys, operand.span
-        for gap in self._source.gaps.get(keys.metric, ()):
-            is_apart = gap.to_ms <= from_ms or to_ms <= gap.from_ms
+        keys = operand.keys
+        for gap in self._gaps_in(keys.metric, operand.span):
             is_total = gap.reason in KEY_REASONS and not (keys.matchers or keys.by)
-            if not (is_apart or is_total or (gap.reason == "new_keys" and self._is_one_stored_key(operand))):
+            if not (is_total or (gap.reason == "new_keys" and self._is_one_stored_key(operand))):
                 yield gap
 
     def _is_one_stored_key(self, operand: Operand) -> bool:

@@ -1,6 +1,6 @@
 """How far each partition of a stage has got, by NAME.meta."""
 
-from streamsketch._records.meta import IngestCheckpoint, WindowCheckpoint, ingest_key, window_key
+from streamsketch._records.meta import IngestCheckpoint, ingest_key
 from streamsketch_agents._kafka.survey import Partition
 from streamsketch_agents._runtime.context import Context
 from streamsketch_agents._runtime.meta_log import MetaLog
@@ -17,8 +17,7 @@ def position_of(meta: MetaLog, role: str, partition: Partition) -> int:
     """All before this offset is in the stage's committed output."""
     topic, number = partition
     if role == "window":
-        window = meta.get(window_key(number), WindowCheckpoint)
-        return window.position if window else 0
+        return meta.window_checkpoint(number).position
     if ingest := meta.get(ingest_key(topic, number), IngestCheckpoint):
         return ingest.position
     starts = meta.manifest.starts.get(topic, [])
